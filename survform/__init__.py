@@ -1,0 +1,27 @@
+"""Survival regression for when proportional hazards is not enough."""
+
+from importlib.metadata import version as _version
+
+from survform import datasets
+from survform._design.to_long import to_long
+from survform._errors import DataError, FormulaError
+from survform._limits import limits
+from survform._models.hazard.model import HazardModel, hazard
+from survform._models.kaplan_meier import kaplan_meier
+from survform._results.curve import Curve
+from survform._results.results import Results
+
+__version__ = _version("survform")
+
+__all__ = [
+    "Curve",
+    "DataError",
+    "FormulaError",
+    "HazardModel",
+    "Results",
+    "datasets",
+    "hazard",
+    "kaplan_meier",
+    "limits",
+    "to_long",
+]

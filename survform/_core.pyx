@@ -1,0 +1,292 @@
+"""Risk-set sweeps.
+
+Time is cut into slots, and row i is at risk in slots first[i] <= k < last[i]; call that Y_ik.
+Its risk there is r_ik: a constant, or exp(eta_i + x_i'g_k) in the ``timed_`` kernels.
+Callers own the outputs and guarantee shapes and index ranges.
+"""
+
+from libc.math cimport exp, log
+from libc.stdlib cimport calloc, free
+
+
+cdef inline void add_exactly(double* total, double* error, double value) noexcept nogil:
+    # Knuth's two-sum. Rows leave a risk set by subtraction, which would otherwise wipe out
+    # small risks that sat beside a large one.
+    cdef double rounded = total[0] + value
+    cdef double part = rounded - total[0]
+    error[0] += (total[0] - (rounded - part)) + (value - part)
+    total[0] = rounded
+
+
+cdef void* zeroed(Py_ssize_t count, size_t size) except NULL:
+    cdef void* memory = calloc(count + 1, size)
+    if memory == NULL:
+        raise MemoryError()
+    return memory
+
+
+cdef inline Py_ssize_t first_above(const Py_ssize_t[::1] ordered, Py_ssize_t bound) noexcept nogil:
+    cdef Py_ssize_t low = 0, high = ordered.shape[0], middle
+    while low < high:
+        middle = (low + high) // 2
+        if ordered[middle] > bound:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+cdef inline double timed_risk(
+    double eta, const double[:, ::1] x, const double[:, ::1] g, Py_ssize_t i, Py_ssize_t k
+) noexcept nogil:
+    cdef Py_ssize_t a
+    for a in range(x.shape[1]):
+        eta += x[i, a] * g[k, a]
+    return exp(eta)
+
+
+def risk_set_sums(
+    const Py_ssize_t[::1] first,
+    const Py_ssize_t[::1] last,
+    const double[::1] risk,
+    const double[:, ::1] values,
+    double[:, ::1] out,
+):
+    """Fill the zeroed out[k] with sum_i Y_ik r_i values[i]: S0 and S1 of the partial likelihood."""
+    cdef Py_ssize_t slots = out.shape[0], width = out.shape[1], i, j, k, at_risk = 0
+    cdef double* error = <double*> zeroed((slots + 2) * width, sizeof(double))
+    cdef double* total = error + slots * width
+    cdef double* total_error = total + width
+    cdef Py_ssize_t* change = NULL
+    try:
+        change = <Py_ssize_t*> zeroed(slots, sizeof(Py_ssize_t))
+        with nogil:
+            for i in range(first.shape[0]):
+                if first[i] >= last[i]:
+                    continue
+                k = last[i] - 1
+                change[k] += 1
+                for j in range(width):
+                    add_exactly(&out[k, j], &error[k * width + j], risk[i] * values[i, j])
+                k = first[i] - 1
+                if k >= 0:
+                    change[k] -= 1
+                    for j in range(width):
+                        add_exactly(&out[k, j], &error[k * width + j], -risk[i] * values[i, j])
+            for k in range(slots - 1, -1, -1):
+                at_risk += change[k]
+                for j in range(width):
+                    if at_risk == 0:
+                        total[j] = total_error[j] = 0
+                    else:
+                        add_exactly(&total[j], &total_error[j], out[k, j])
+                        total_error[j] += error[k * width + j]
+                    out[k, j] = total[j] + total_error[j]
+    finally:
+        free(error)
+        free(change)
+
+
+cdef double* cumulate(const double* increments, Py_ssize_t slots, Py_ssize_t width) except NULL:
+    # Row k holds the sums over slots before k, then their rounding errors.
+    cdef double* table = <double*> zeroed((slots + 1) * 2 * width, sizeof(double))
+    cdef double* row
+    cdef Py_ssize_t j, k
+    with nogil:
+        for k in range(slots):
+            row = table + (k + 1) * 2 * width
+            for j in range(2 * width):
+                row[j] = row[j - 2 * width]
+            for j in range(width):
+                add_exactly(&row[j], &row[width + j], increments[k * width + j])
+    return table
+
+
+cdef inline double between(
+    const double* table, Py_ssize_t width, Py_ssize_t j, Py_ssize_t first, Py_ssize_t last
+) noexcept nogil:
+    cdef const double* low = table + first * 2 * width + j
+    cdef const double* high = table + last * 2 * width + j
+    return (high[0] - low[0]) + (high[width] - low[width])
+
+
+def follow_up_sums(
+    const Py_ssize_t[::1] first,
+    const Py_ssize_t[::1] last,
+    const double[::1] risk,
+    const double[:, ::1] increments,
+    double[:, ::1] out,
+):
+    """Fill the zeroed out[i] with sum_k Y_ik r_i increments[k]: a compensator, given dLambda."""
+    cdef Py_ssize_t width = out.shape[1], i, j
+    if increments.shape[0] == 0 or width == 0:
+        return
+    cdef double* table = cumulate(&increments[0, 0], increments.shape[0], width)
+    with nogil:
+        for i in range(first.shape[0]):
+            if first[i] < last[i]:
+                for j in range(width):
+                    out[i, j] = risk[i] * between(table, width, j, first[i], last[i])
+    free(table)
+
+
+def running_differences(
+    const Py_ssize_t[::1] first,
+    const Py_ssize_t[::1] last,
+    const double[::1] risk,
+    const Py_ssize_t[::1] unit,
+    const double[::1] increments,
+    const Py_ssize_t[::1] ends,
+    double[:, ::1] out,
+):
+    """Add to out[unit[i], t] the sum of Y_ik r_i increments[k] over ends[t - 1] <= k < ends[t].
+
+    Cumulated over t, this is each unit's compensator as a process in time.
+    """
+    cdef Py_ssize_t i, t, done, upto
+    if increments.shape[0] == 0:
+        return
+    cdef double* table = cumulate(&increments[0], increments.shape[0], 1)
+    with nogil:
+        for i in range(first.shape[0]):
+            done = first[i]
+            t = first_above(ends, done)
+            while done < last[i] and t < ends.shape[0]:
+                upto = min(ends[t], last[i])
+                out[unit[i], t] += risk[i] * between(table, 1, 0, done, upto)
+                done = upto
+                t += 1
+    free(table)
+
+
+def timed_risk_set_sums(
+    const Py_ssize_t[::1] first,
+    const Py_ssize_t[::1] last,
+    const double[::1] eta,
+    const double[:, ::1] x,
+    const double[:, ::1] g,
+    const double[:, ::1] values,
+    double[:, ::1] out,
+):
+    """Add sum_i Y_ik r_ik values[i] to out[k]."""
+    cdef Py_ssize_t i, j, k
+    cdef double risk
+    with nogil:
+        for i in range(first.shape[0]):
+            for k in range(first[i], last[i]):
+                risk = timed_risk(eta[i], x, g, i, k)
+                for j in range(out.shape[1]):
+                    out[k, j] += risk * values[i, j]
+
+
+def timed_follow_up_sums(
+    const Py_ssize_t[::1] first,
+    const Py_ssize_t[::1] last,
+    const double[::1] eta,
+    const double[:, ::1] x,
+    const double[:, ::1] g,
+    const double[:, ::1] increments,
+    double[:, ::1] out,
+):
+    """Add sum_k Y_ik r_ik increments[k] to out[i]."""
+    cdef Py_ssize_t i, j, k
+    cdef double risk
+    with nogil:
+        for i in range(first.shape[0]):
+            for k in range(first[i], last[i]):
+                risk = timed_risk(eta[i], x, g, i, k)
+                for j in range(out.shape[1]):
+                    out[i, j] += risk * increments[k, j]
+
+
+def timed_running_differences(
+    const Py_ssize_t[::1] first,
+    const Py_ssize_t[::1] last,
+    const double[::1] eta,
+    const double[:, ::1] x,
+    const double[:, ::1] g,
+    const double[::1] scale,
+    const Py_ssize_t[::1] unit,
+    const double[::1] increments,
+    const Py_ssize_t[::1] ends,
+    double[:, ::1] out,
+):
+    """As running_differences, with risk scale[i] r_ik."""
+    cdef Py_ssize_t i, k, t
+    with nogil:
+        for i in range(first.shape[0]):
+            t = first_above(ends, first[i])
+            for k in range(first[i], last[i]):
+                while t < ends.shape[0] and ends[t] <= k:
+                    t += 1
+                if t == ends.shape[0]:
+                    break
+                if increments[k] != 0:
+                    out[unit[i], t] += scale[i] * timed_risk(eta[i], x, g, i, k) * increments[k]
+
+
+def efron_sums(
+    const double[::1] at_risk,
+    const double[::1] failing,
+    const double[::1] count,
+    double[:, ::1] out,
+):
+    """Average Efron's denominators D = at_risk - f failing over f = 0, 1/d, ..., (d - 1)/d.
+
+    out[k] gets the means of log D, 1/D, f/D, 1/D^2, f/D^2 and f^2/D^2, for d = count[k].
+    """
+    cdef Py_ssize_t j, k
+    cdef long long step
+    cdef double f, inverse
+    with nogil:
+        for k in range(at_risk.shape[0]):
+            for step in range(<long long> count[k]):
+                f = step / count[k]
+                inverse = 1 / (at_risk[k] - f * failing[k])
+                out[k, 0] -= log(inverse)
+                out[k, 1] += inverse
+                out[k, 2] += f * inverse
+                out[k, 3] += inverse * inverse
+                out[k, 4] += f * inverse * inverse
+                out[k, 5] += f * f * inverse * inverse
+            for j in range(6):
+                out[k, j] /= count[k]
+
+
+def count_pairs(
+    const Py_ssize_t[::1] row,
+    const signed char[::1] action,
+    const Py_ssize_t[::1] rank,
+    const double[::1] weight,
+    double[::1] tree,
+    double[::1] out,
+):
+    """Count Harrell's pairs by replaying a risk set in a zeroed Fenwick tree over score ranks.
+
+    Action 1 enters a row, -1 removes it, and 0 compares its event with those present.
+    out gains the weight of concordant, tied and all pairs.
+    """
+    cdef Py_ssize_t step, i, node
+    cdef double present = 0, below, upto
+    with nogil:
+        for step in range(row.shape[0]):
+            i = row[step]
+            if action[step] != 0:
+                present += action[step] * weight[i]
+                node = rank[i] + 1
+                while node < tree.shape[0]:
+                    tree[node] += action[step] * weight[i]
+                    node += node & -node
+                continue
+            below = upto = 0
+            node = rank[i]
+            while node > 0:
+                below += tree[node]
+                node -= node & -node
+            node = rank[i] + 1
+            while node > 0:
+                upto += tree[node]
+                node -= node & -node
+            out[0] += weight[i] * below
+            out[1] += weight[i] * (upto - below)
+            out[2] += weight[i] * present

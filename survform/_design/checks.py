@@ -1,0 +1,100 @@
+"""Refuse, before any iteration, a design whose coefficients cannot be estimated."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Floats, Ints, sum_by
+from survform._design.design import Design, Intervals
+from survform._design.rows import varying_subjects
+from survform._errors import DataError, FormulaError, listing, rows_at
+from survform._formula.encoder import Column
+from survform._formula.terms import TWO_SCALES
+
+_UNEXPLAINED = 1e-11
+
+
+def check_events(design: Design, n_parameters: int) -> None:
+    response = design.recipe.formula.response
+    if not design.n_events:
+        raise DataError(
+            f"There are no events: {response.event!r} is false in all {len(design):,} fitted "
+            "rows. Check which code means an event."
+        )
+    if n_parameters > design.n_events:
+        raise DataError(
+            f"There are more parameters ({n_parameters}) than events ({design.n_events}), from "
+            f"{listing((column.name for column in design.columns), 10)}. Use fewer terms."
+        )
+
+
+def check_fixed(
+    rows: Intervals, subjects: pd.Index, columns: Sequence[Column], which: Ints, advice: str
+) -> None:
+    """Refuse columns that change within a subject."""
+    for j in which:
+        values = rows.values[:, j]
+        varying = varying_subjects(values, rows.subject, 1e-12 * np.abs(values).max(initial=0))
+        if len(varying):
+            raise DataError(
+                f"{columns[j].name} changes within {rows_at(subjects[varying], 'subject')}. "
+                + advice
+            )
+
+
+def check_columns(design: Design) -> None:
+    """Refuse columns that are constant or collinear, also within strata."""
+    columns, n_strata = design.columns, design.n_strata
+    size = np.abs(design.values).max(axis=0)
+    centred = design.values / np.where(size > 0, size, 1)
+    rows = np.bincount(design.stratum, minlength=n_strata)
+    centred -= (sum_by(design.stratum, centred, n_strata) / rows[:, None])[design.stratum]
+    where = " within strata" * (n_strata > 1)
+    if (flat := np.abs(centred).max(axis=0) <= 1e-11).any():
+        raise DataError(
+            f"{listing(columns[j].name for j in np.flatnonzero(flat))} is constant{where}, so "
+            "its effect cannot be estimated. Leave it out of the formula."
+        )
+    gram = centred.T @ centred
+    functions = [column.term.time.function_name for column in columns]
+    for function in dict.fromkeys(functions):
+        # x and tt(x, f) may share a column; neither may share it with another scale.
+        group = [
+            j
+            for j, column in enumerate(columns)
+            if functions[j] == function or column.term.scale != "ph"
+        ]
+        if tied := [columns[group[j]] for j in dependent_set(gram[np.ix_(group, group)])]:
+            message = f"{listing((column.name for column in tied), 10)} are collinear{where}."
+            if len({column.term.scale for column in tied}) > 1:
+                raise FormulaError(f"{message} {TWO_SCALES}")
+            raise DataError(f"{message} Leave one of them out of the formula.")
+
+
+def check_information(information: Floats, size: Floats, names: Sequence[str]) -> None:
+    """Refuse columns that vary in the data but not among those at risk together.
+
+    `size` is what each diagonal entry would be, roughly, if its column did vary there.
+    """
+    flat = np.flatnonzero(np.diag(information) <= _UNEXPLAINED * size).tolist()
+    if tied := flat or dependent_set(information):
+        raise DataError(
+            f"{listing((names[j] for j in tied), 10)} cannot be estimated: "
+            f"{'constant' if flat else 'collinear'} among those at risk at each event time. "
+            "A function of time alone is part of the baseline hazard; otherwise use fewer terms, "
+            "strata, cuts or df."
+        )
+
+
+def dependent_set(gram: Floats) -> list[int]:
+    """Find the first column that the earlier ones explain, and those that explain it."""
+    scale = np.sqrt(np.diag(gram))
+    correlation = gram / np.outer(scale, scale)
+    left = correlation.copy()
+    for j in range(len(gram)):
+        if left[j, j] < _UNEXPLAINED:
+            share = np.abs(np.linalg.solve(correlation[:j, :j], correlation[:j, j]))
+            return [*np.flatnonzero(share > 1e-5).tolist(), j]
+        left[j + 1 :, j + 1 :] -= np.outer(left[j + 1 :, j], left[j, j + 1 :]) / left[j, j]
+    return []

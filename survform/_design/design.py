@@ -1,0 +1,184 @@
+"""The one design that every model fits."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Bools, Floats, Ints, sum_by
+from survform._design.recipe import Recipe
+from survform._design.table import Frame
+from survform._design.times import snap
+from survform._formula.encoder import Column
+
+
+@dataclass(frozen=True)
+class Units:
+    """The independent units behind a sandwich: row i adds `scale[i]` of itself to `index[i]`."""
+
+    index: Ints
+    scale: Floats
+    count: int
+
+    def totals(self, row_values: Floats) -> Floats:
+        return sum_by(self.index, row_values * self.scale[:, None], self.count)
+
+    def select(self, rows: Ints) -> "Units":
+        return Units(self.index[rows], self.scale[rows], self.count)
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Coded rows, each at risk on (start, stop]. A row that starts at 0 is at risk at 0 too."""
+
+    start: Floats
+    stop: Floats
+    stratum: Ints
+    subject: Ints
+    values: Floats
+    offset: Floats
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+
+@dataclass(frozen=True)
+class Design(Intervals):
+    """The fitted rows, with all that describes them.
+
+    `subject` and `cluster` number their groups from 0 without gaps. `frequency` counts identical
+    subjects and `sampling` weights them; `weight` is their product.
+    """
+
+    event: Bools
+    frequency: Floats
+    sampling: Floats
+    cluster: Ints | None
+    recipe: Recipe
+    labels: pd.Index
+    subjects: pd.Index
+    clusters: pd.Index | None
+    raw: Frame
+    given: frozenset[str]
+    dropped: dict[str, int]
+    notes: tuple[str, ...]
+    tolerance: float
+    in_days: bool
+
+    @property
+    def columns(self) -> list[Column]:
+        return self.recipe.encoder.columns
+
+    @property
+    def n_strata(self) -> int:
+        return len(self.recipe.encoder.strata_levels)
+
+    def in_roles(self, *roles: str) -> Ints:
+        """Give the positions of the columns in these roles."""
+        return np.flatnonzero([column.term.role in roles for column in self.columns])
+
+    @cached_property
+    def weight(self) -> Floats:
+        return self.frequency * self.sampling
+
+    @cached_property
+    def n_subjects(self) -> int:
+        copies = np.zeros(len(self.subjects))
+        copies[self.subject] = self.frequency
+        return int(copies.sum())
+
+    @cached_property
+    def total_weight(self) -> float:
+        """The number of subjects, on the scale of the sampling weights."""
+        return self.n_subjects * float(self.weight[self.event].sum()) / self.n_events
+
+    @cached_property
+    def n_events(self) -> int:
+        return int(self.frequency[self.event].sum())
+
+    @cached_property
+    def event_times(self) -> Floats:
+        """The distinct event times, in order."""
+        return np.unique(self.stop[self.event])
+
+    @cached_property
+    def has_repeated_events(self) -> bool:
+        return bool(np.bincount(self.subject[self.event]).max(initial=0) > 1)
+
+    @property
+    def needs_robust(self) -> bool:
+        """Whether a model-based covariance would treat dependent or weighted rows as a sample."""
+        return bool(self.given & {"cluster", "weights"}) or self.has_repeated_events
+
+    @cached_property
+    def units(self) -> Units:
+        """Clusters if given, or else subjects."""
+        if self.cluster is not None:
+            return Units(self.cluster, self.weight, int(self.cluster.max()) + 1)
+        return self.subject_units
+
+    @cached_property
+    def subject_units(self) -> Units:
+        """Subjects, whose identical copies are independent of each other."""
+        return Units(self.subject, self.row_units.scale, len(self.subjects))
+
+    @cached_property
+    def row_units(self) -> Units:
+        """Each row on its own, as the model-based variance of events has it."""
+        return Units(np.arange(len(self)), self.sampling * np.sqrt(self.frequency), len(self))
+
+    @cached_property
+    def unit_order(self) -> Ints:
+        """The units in an order that owes nothing to the order of the rows."""
+        if self.given & {"id", "cluster"}:
+            return np.arange(self.units.count)
+        keys = (self.weight, self.offset, self.stratum, self.event, self.start, self.stop)
+        return np.lexsort((*self.values.T, *keys))
+
+    def event_mean(self, values: Floats) -> Floats:
+        """Average row values over the events: a centre that splitting a row does not move."""
+        weight = self.weight[self.event]
+        return weight @ values[self.event] / weight.sum()
+
+    def event_quantiles(self, levels: Floats) -> Floats:
+        """Give ``np.quantile`` of the event times, each repeated by its frequency."""
+        times = self.stop[self.event]
+        order = np.argsort(times)
+        counts = np.cumsum(self.frequency[self.event][order])
+        rank, fraction = np.divmod(levels * (counts[-1] - 1), 1)
+        below, above = (
+            times[order][np.minimum(np.searchsorted(counts, at, side="right"), len(times) - 1)]
+            for at in (rank, rank + 1)
+        )
+        return self.snap(below + fraction * (above - below))
+
+    def snap(self, times: Floats) -> Floats:
+        """Move times that differ from an observed time only by rounding onto it."""
+        return snap(times, self._observed_times, self.tolerance)
+
+    @cached_property
+    def _observed_times(self) -> Floats:
+        return np.unique(self.stop)
+
+    def resampled(self, frequency: Floats) -> "Design":
+        """Give the design with these row frequencies, without the rows that get none."""
+        keep = frequency > 0
+        present, subject = np.unique(self.subject[keep], return_inverse=True)
+        cluster = self.cluster
+        return replace(
+            self,
+            start=self.start[keep],
+            stop=self.stop[keep],
+            stratum=self.stratum[keep],
+            subject=subject,
+            values=self.values[keep],
+            offset=self.offset[keep],
+            event=self.event[keep],
+            frequency=frequency[keep],
+            sampling=self.sampling[keep],
+            cluster=None if cluster is None else np.unique(cluster[keep], return_inverse=True)[1],
+            labels=self.labels[keep],
+            subjects=self.subjects[present],
+            raw={},
+        )

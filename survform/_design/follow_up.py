@@ -1,0 +1,166 @@
+"""Bring any of the three shapes of data to complete start/stop rows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Bools, Floats, Ints
+from survform._design.recipe import Keywords, Recipe
+from survform._design.response import check_order, read_event, read_time, refuse_infinite
+from survform._design.rows import Dropped, Rows, refuse_overlaps
+from survform._design.table import Frame, Table
+from survform._design.times import merge_close_times
+from survform._design.visits import Visits, attach_visits, one_row_per_subject
+from survform._errors import DataError, listing, rows_at
+from survform._formula.values import as_numbers
+
+_PER_ROW = ("weights", "freq_weights", "cluster")
+
+
+@dataclass(frozen=True)
+class FollowUp:
+    """Complete rows; their frame also holds the weights and clusters that were given."""
+
+    rows: Rows
+    subjects: pd.Index
+    tolerance: float
+    in_days: bool
+
+
+def read_follow_up(
+    recipe: Recipe, data: Table, visit_table: Table | None, keywords: Keywords, dropped: Dropped
+) -> FollowUp:
+    fixed, measured = recipe.read_covariates(data, visit_table)
+    for key in _PER_ROW:
+        if (given := getattr(keywords, key)) is not None:
+            at_visits = visit_table and isinstance(given, str) and given not in data.columns
+            table = visit_table if visit_table and at_visits else data
+            (measured if at_visits else fixed)[key] = _read_per_row(table, key, given)
+
+    def show(key: str) -> str:
+        given = getattr(keywords, key, None)
+        return given if isinstance(given, str) else recipe.scope.show(key)
+
+    subject, subjects = read_subjects(data, keywords.id)
+    rows, in_days = _read_response(recipe, data, subject, fixed)
+    visits = None
+    if keywords.visit_time is not None:
+        if visit_table is None:
+            measured, rows = fixed, replace(rows, frame={})
+        table = data if visit_table is None else visit_table
+        visits = read_visits(table, keywords.id, keywords.visit_time, measured, subjects)
+    rows, visits, tolerance = _merge_times(rows, visits)
+
+    response = recipe.formula.response
+    names = (response.start or "start", response.stop, response.event or "event")
+    check_order(names[:2], rows.start, rows.stop, rows.labels)
+    needs = [*recipe.encoder.needs, *_PER_ROW]
+    repeated = visits is not None and visit_table is None
+    if repeated:
+        rows = one_row_per_subject(rows.select(subject >= 0), names, subjects)
+    gaps = {show("id"): rows.subject < 0}
+    for name, values in zip(names, (rows.start, rows.stop, rows.event), strict=True):
+        gaps[name] = gaps.get(name, False) | np.isnan(values)
+    gaps |= {show(key): pd.isna(rows.frame[key].values) for key in needs if key in rows.frame}
+    # Where the response is repeated, rows are counted as visits and not again as subjects.
+    tally = Dropped(keywords.missing, {}, dropped.incomplete_columns) if repeated else dropped
+    rows = rows.select(tally.incomplete(gaps, rows.labels))
+    followed = np.unique(rows.subject) if visits is not None else None
+    rows = rows.select(dropped.record("no follow-up", _empty_rows(rows, recipe)))
+    if keywords.id is not None:
+        refuse_overlaps(rows, subjects, recipe.start is not None)
+    if visits is not None and followed is not None:
+        gaps = {show("visit_time"): np.isnan(visits.time), show("id"): visits.subject == -1}
+        visits = visits.select(dropped.incomplete(gaps, visits.labels))
+        reason = "missing values" if repeated else "visits without a subject"
+        visits = visits.select(dropped.record(reason, ~np.isin(visits.subject, followed)))
+        visits = visits.select(np.isin(visits.subject, rows.subject))
+        cut = attach_visits(rows, visits, needs, show, subjects, dropped)
+        if not repeated:
+            unseen = {
+                f"{show('visit_time')} (no usable visit)": ~np.isin(rows.subject, cut.subject)
+            }
+            dropped.incomplete(unseen, rows.labels, "no usable visit")
+        rows = cut
+    for key in {"weights", "freq_weights"} & rows.frame.keys():
+        rows = rows.select(dropped.record("zero weight", rows.frame[key].to_numpy() == 0))
+    return FollowUp(rows, subjects, tolerance, in_days)
+
+
+def read_subjects(table: Table, id: Any, sort: bool = True) -> tuple[Ints, pd.Index]:
+    """Number the subjects, -1 where unknown. Without an id, each row is one."""
+    if id is None:
+        return np.arange(len(table)), table.labels
+    codes, subjects = pd.factorize(table.resolve("id", id), sort=sort)
+    return codes, pd.Index(np.asarray(subjects))
+
+
+def read_visits(table: Table, id: Any, visit_time: Any, frame: Frame, subjects: pd.Index) -> Visits:
+    """Read visits; the subject is -1 where the id is missing and -2 where it matches nobody."""
+    name = visit_time if isinstance(visit_time, str) else "visit_time"
+    time = as_numbers(name, table.resolve("visit_time", visit_time))
+    refuse_infinite(name, time, table.labels)
+    ids = table.resolve("id", id)
+    subject = subjects.get_indexer(np.asarray(ids))
+    if len(table) and len(subjects) and (subject < 0).all():
+        raise DataError(
+            f"No {id!r} in {table.name} ({listing(ids.unique(), 3)}) matches a subject "
+            f"({listing(subjects, 3)}). Give the column the same type in both tables."
+        )
+    subject[(subject < 0) & ids.notna().to_numpy()] = -2
+    return Visits(subject, time, frame, table.labels)
+
+
+def _read_per_row(table: Table, key: str, given: Any) -> pd.Series:
+    column = table.resolve(key, given)
+    if key == "cluster":
+        return column
+    name = given if isinstance(given, str) else key
+    weights = as_numbers(name, column)
+    refuse_infinite(name, weights, table.labels)
+    if (negative := weights < 0).any():
+        raise DataError(
+            f"The weights {name!r} are negative in {rows_at(table.labels[negative])}. Weights "
+            "must be positive, or 0 to drop a row."
+        )
+    if key == "freq_weights" and (fractional := weights % 1 > 0).any():
+        raise DataError(
+            f"freq_weights count identical subjects, but {name!r} is not a whole number in "
+            f"{rows_at(table.labels[fractional])}. Pass sampling weights as weights=."
+        )
+    return pd.Series(weights)
+
+
+def _read_response(recipe: Recipe, data: Table, subject: Ints, fixed: Frame) -> tuple[Rows, bool]:
+    scope, labels = recipe.scope, data.labels
+    frame = recipe.read(data, scope.columns_in(f"{recipe.start} {recipe.stop} {recipe.event}"))
+    stop, in_days = read_time(recipe.stop, scope, frame, labels)
+    start: Floats = np.zeros(len(data))
+    if recipe.start is not None:
+        start, _ = read_time(recipe.start, scope, frame, labels)
+    event = read_event(recipe.event, scope, frame, labels)
+    return Rows(start, stop, event, subject, fixed, labels), in_days
+
+
+def _merge_times(rows: Rows, visits: Visits | None) -> tuple[Rows, Visits | None, float]:
+    arrays = [rows.start, rows.stop, *([] if visits is None else [visits.time])]
+    merged, tolerance = merge_close_times(arrays)
+    if visits is not None:
+        visits = replace(visits, time=merged[2])
+    return replace(rows, start=merged[0], stop=merged[1]), visits, tolerance
+
+
+def _empty_rows(rows: Rows, recipe: Recipe) -> Bools:
+    """Mark rows of zero length that carry no information."""
+    empty = rows.start == rows.stop
+    if not (instant := empty & (rows.event == 1)).any():
+        return empty
+    if recipe.start is not None:
+        raise DataError(
+            f"An event falls in an interval of zero length in {rows_at(rows.labels[instant])}, "
+            f"where {recipe.formula.response.start!r} equals {recipe.formula.response.stop!r}. "
+            "A row is at risk on (start, stop], so start that row earlier."
+        )
+    return np.zeros_like(empty)  # Those censored at 0 were at risk for the events at 0.

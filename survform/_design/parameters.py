@@ -1,0 +1,104 @@
+"""A model's parameters, each the coefficient of a row value times a function of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survform._arrays import Floats, Ints
+from survform._caller import warn
+from survform._design.design import Design
+from survform._design.time_basis import Basis, basis_of
+from survform._formula.encoder import Column
+from survform._formula.time_options import TimeFunction
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One coefficient.
+
+    `group` picks its table in the summary. `varies` marks one that is zero if its term's effect
+    is constant in time; `hidden`, one that the summary leaves to the constant-effect test.
+    """
+
+    name: str
+    column: Column
+    group: str
+    varies: bool = False
+    hidden: bool = False
+
+
+class TimeExpansion:
+    """The parameters of a design whose ``tv`` and ``tt`` columns get a basis in time.
+
+    Parameter j multiplies ``design.values[:, value_of[j]] * functions(t)[:, function_of[j]]``.
+    Function 0 is the constant 1.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.parameters: list[Parameter] = []
+        self.bases: list[Basis] = []
+        self.descriptions: dict[str, str] = {}
+        self.notes: list[str] = []
+        built: dict[object, tuple[Basis | None, int]] = {}
+        pairs = []
+        for j, column in enumerate(design.columns):
+            term = column.term
+            key = (term.role, term.time.df, term.time.cuts, term.time.function_name)
+            if key not in built:
+                basis = basis_of(term, design)
+                built[key] = basis, 1 + sum(map(len, self.bases))
+                self.bases += [] if basis is None else [basis]
+            basis, first = built[key]
+            self.parameters.append(Parameter(column.name, column, term.role, term.role == "tt"))
+            pairs.append((j, first if term.role == "tt" else 0))
+            if basis is not None and term.role == "tv":
+                self.descriptions[term.name] = basis.description
+                for k in range(len(basis)):
+                    name = f"{column.name}[{k + 1}]"
+                    self.parameters.append(Parameter(name, column, "tv", True, hidden=True))
+                    pairs.append((j, first + k))
+        self.value_of: Ints = np.array([j for j, _ in pairs], dtype=np.intp)
+        self.function_of: Ints = np.array([k for _, k in pairs], dtype=np.intp)
+        self._warn_of_lone_logs(design)
+
+    @property
+    def breaks(self) -> Floats:
+        return np.unique(np.concatenate([np.empty(0), *(basis.breaks for basis in self.bases)]))
+
+    def functions(self, times: Floats) -> Floats:
+        return np.hstack([np.ones((len(times), 1)), *(basis(times) for basis in self.bases)])
+
+    def effect_weights(self, column: Column, times: Floats) -> Floats:
+        """Give the matrix that maps the parameters to a covariate's whole effect at each time."""
+        shares = np.array([p.column.text == column.text for p in self.parameters])
+        return np.where(shares, self.functions(times)[:, self.function_of], 0.0)
+
+    def average_effect(self, column: Column, params: Floats, design: Design) -> float:
+        """Average a covariate's whole effect over the events; NaN if it is constant anyway."""
+        if not any(p.varies and p.column.text == column.text for p in self.parameters):
+            return np.nan
+        effects = self.effect_weights(column, design.stop[design.event]) @ params
+        return float(np.average(effects, weights=design.weight[design.event]))
+
+    def _warn_of_lone_logs(self, design: Design) -> None:
+        constant = {column.text for column in design.columns if column.term.role != "tt"}
+        for term in dict.fromkeys(c.term for c in design.columns if c.text not in constant):
+            assert term.time.function is not None
+            if not _is_power(term.time.function, design.event_times):
+                self.notes.append(
+                    f"{term.name} is fitted without {term.text} itself, so the answer depends on "
+                    f"the unit of time. Add the term {term.text}, unless that is intended."
+                )
+                warn(self.notes[-1])
+
+
+def _is_power(function: TimeFunction, times: Floats) -> bool:
+    """Say whether a change in the unit of time only rescales the function."""
+    return bool(
+        np.allclose(
+            function(times / 2) * function(times[-1:]),
+            function(times) * function(times[-1:] / 2),
+            rtol=1e-9,
+            atol=0,
+        )
+    )

@@ -1,0 +1,90 @@
+"""A formula tied to the columns of the data: all that is needed to read new data alike."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from survform._design.table import Frame, Table
+from survform._errors import DataError, FormulaError, check_choice
+from survform._formula.encoder import Encoder
+from survform._formula.parse import Formula
+from survform._formula.scope import Scope
+from survform._formula.terms import expand_terms
+from survform._formula.text import split
+
+
+@dataclass(frozen=True)
+class Keywords:
+    """The keywords that say how the data are laid out, as the user gave them."""
+
+    id: Any = None
+    visit_time: Any = None
+    visits: Any = None
+    cluster: Any = None
+    weights: Any = None
+    freq_weights: Any = None
+    missing: str = "drop"
+
+    def __post_init__(self) -> None:
+        check_choice("missing", self.missing, ("drop", "raise"))
+        if self.visits is not None and self.visit_time is None:
+            raise DataError("visits= needs visit_time=, the column of its measurement times.")
+        if self.visit_time is not None and self.id is None:
+            raise DataError("visit_time= needs id=, the column that says whose visit it is.")
+        if self.visits is not None and not isinstance(self.id, str):
+            raise DataError("With visits=, id= must name a column of both tables.")
+
+
+class Recipe:
+    """Bound code for the response and the right side, and the names of the layout's columns."""
+
+    def __init__(
+        self, formula: Formula, tables: list[Table], keywords: Keywords, context: Mapping[str, Any]
+    ) -> None:
+        self.formula = formula
+        self.id = keywords.id if isinstance(keywords.id, str) else None
+        self.visit_time = keywords.visit_time if isinstance(keywords.visit_time, str) else None
+        columns = [column for table in tables for column in table.columns]
+        self.scope = Scope(columns, context, len(tables[0]))
+        response = formula.response
+        self.stop = self._bind(response.stop)
+        self.start = None if response.start is None else self._bind(response.start)
+        self.event = None if response.event is None else self._bind(response.event)
+        strata = [
+            self._bind(part)
+            for block in formula.blocks
+            if block.role == "strata"
+            for _, part in split(block.inside, "+:*")
+            if part != "1"
+        ]
+        offsets = [self._bind(block.inside) for block in formula.blocks if block.role == "offset"]
+        terms = expand_terms(formula.blocks, self.scope)
+        self.encoder = Encoder(self.scope, terms, list(dict.fromkeys(strata)), offsets)
+        self.scope.release_caller()
+
+    def _bind(self, text: str) -> str:
+        code = self.scope.bind(text)
+        self.scope.resolve(code)
+        return code
+
+    def read(self, table: Table, aliases: Iterable[str]) -> Frame:
+        return {alias: table[self.scope.column_of[alias]] for alias in aliases}
+
+    def read_covariates(self, data: Table, visits: Table | None) -> tuple[Frame, Frame]:
+        """Read each covariate from the table that has it: (from data, from visits)."""
+        if visits is None:
+            return self.read(data, self.encoder.uses), {}
+        column_of = self.scope.column_of
+        measured = [
+            alias
+            for alias in self.encoder.uses
+            if column_of[alias] in visits.columns and column_of[alias] != self.id
+        ]
+        for alias in measured:
+            if column_of[alias] in data.columns:
+                raise FormulaError(
+                    f"{column_of[alias]!r} is a column of both {data.name} and {visits.name}. "
+                    "Drop or rename it in one of them."
+                )
+        fixed = [alias for alias in self.encoder.uses if alias not in measured]
+        return self.read(data, fixed), self.read(visits, measured)

@@ -1,0 +1,97 @@
+"""Start/stop rows on their way to a design, and the count of those left out."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Bools, Floats, Ints
+from survform._design.table import Frame, take
+from survform._errors import DataError, listing, rows_at
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Intervals (start, stop] with raw covariates. `labels` index the rows they came from."""
+
+    start: Floats
+    stop: Floats
+    event: Floats
+    subject: Ints
+    frame: Frame
+    labels: pd.Index
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def select(self, rows: Ints | Bools) -> "Rows":
+        if rows.dtype == bool and rows.all():
+            return self
+        return Rows(
+            self.start[rows],
+            self.stop[rows],
+            self.event[rows],
+            self.subject[rows],
+            take(self.frame, rows),
+            self.labels[rows],
+        )
+
+    def with_columns(self, frame: Frame) -> "Rows":
+        return replace(self, frame={**self.frame, **frame})
+
+
+@dataclass
+class Dropped:
+    """Applies the policy for missing values, and counts left-out rows by reason."""
+
+    missing: str = "drop"
+    counts: dict[str, int] = field(default_factory=dict)
+    incomplete_columns: list[str] = field(default_factory=list)
+
+    def record(self, reason: str, rows: Bools) -> Bools:
+        """Count the marked rows, and return the mask of those that stay."""
+        if count := int(rows.sum()):
+            self.counts[reason] = self.counts.get(reason, 0) + count
+        return ~rows
+
+    def incomplete(
+        self, gaps: dict[str, Bools], labels: pd.Index, reason: str = "missing values"
+    ) -> Bools:
+        """Treat rows with a gap in any named column as missing; return the mask of the rest."""
+        gaps = {name: rows for name, rows in gaps.items() if rows.any()}
+        rows = np.logical_or.reduce([np.zeros(len(labels), dtype=bool), *gaps.values()])
+        if gaps and self.missing == "raise":
+            raise DataError(
+                f"Values of {listing(gaps, 20)} are missing in {rows_at(labels[rows])}. Fill "
+                "them in, or pass missing='drop' to leave those rows out."
+            )
+        self.incomplete_columns += [name for name in gaps if name not in self.incomplete_columns]
+        return self.record(reason, rows)
+
+
+def refuse_overlaps(rows: Rows, subjects: pd.Index, has_start: bool) -> None:
+    """Raise if a subject is at risk twice at one time."""
+    if len(subjects) == len(rows) and len(np.unique(rows.subject)) == len(rows):
+        return
+    order = np.lexsort((rows.stop, rows.start, rows.subject))
+    subject, start, stop = rows.subject[order], rows.start[order], rows.stop[order]
+    clash = (subject[1:] == subject[:-1]) & ((start[1:] < stop[:-1]) | (start[1:] == 0))
+    if clash.any():
+        advice = (
+            "Each row must start at or after the stop of the one before."
+            if has_start
+            else "Every row of Surv(time, event) starts at 0. For one row per visit pass "
+            "visit_time=; for intervals write Surv(start, stop, event)."
+        )
+        raise DataError(
+            f"The rows of {rows_at(subjects[np.unique(subject[1:][clash])], 'subject')} overlap in "
+            f"time, as in {rows_at(rows.labels[order[1:][clash]])}. {advice} If the rows are "
+            "separate units in a group, pass that column as cluster= and not id=."
+        )
+
+
+def varying_subjects(values: np.ndarray, subject: Ints, tolerance: float = 0.0) -> Ints:
+    """List the subjects whose rows do not all hold one value."""
+    one_row = np.empty(subject.max(initial=-1) + 1, dtype=np.intp)
+    one_row[subject] = np.arange(len(subject))
+    return np.unique(subject[np.abs(values - values[one_row[subject]]) > tolerance])

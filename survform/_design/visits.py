@@ -1,0 +1,114 @@
+"""Turn measurements at visits into start/stop rows, using nothing from the future."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Bools, Floats, Ints, expand_ranges, run_ends, run_starts
+from survform._design.rows import Dropped, Rows, varying_subjects
+from survform._design.table import Frame, take
+from survform._errors import DataError, rows_at
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Measurements, each of one subject at one time."""
+
+    subject: Ints
+    time: Floats
+    frame: Frame
+    labels: pd.Index
+
+    def select(self, rows: Ints | Bools) -> "Visits":
+        frame = take(self.frame, rows)
+        return Visits(self.subject[rows], self.time[rows], frame, self.labels[rows])
+
+
+def one_row_per_subject(rows: Rows, names: Collection[str], subjects: pd.Index) -> Rows:
+    """Collapse a response that is repeated on each of a subject's visit rows."""
+    present, first, position = np.unique(rows.subject, return_index=True, return_inverse=True)
+    collapsed = []
+    for name, values in zip(names, (rows.start, rows.stop, rows.event), strict=True):
+        known = ~np.isnan(values)
+        if len(differing := varying_subjects(values[known], rows.subject[known])):
+            raise DataError(
+                f"{name!r} differs between the visit rows of "
+                f"{rows_at(subjects[differing], 'subject')}. With visit_time=, every row repeats "
+                "the subject's own time and event; for intervals, write Surv(start, stop, event) "
+                "and leave visit_time= out."
+            )
+        collapsed.append(np.full(len(present), np.nan))
+        collapsed[-1][position[known]] = values[known]
+    start, stop, event = collapsed
+    return Rows(start, stop, event, present, {}, rows.labels[first])
+
+
+def attach_visits(
+    episodes: Rows,
+    visits: Visits,
+    needs: Collection[str],
+    show: Callable[[str], str],
+    subjects: pd.Index,
+    dropped: Dropped,
+) -> Rows:
+    """Cut each episode of follow-up at its subject's visits, carrying values forward."""
+    end = np.full(len(subjects), -np.inf)
+    np.maximum.at(end, episodes.subject, episodes.stop)
+    # A visit at the origin is the baseline, even for a subject whose event is at time 0.
+    late = (visits.time >= end[visits.subject]) & (visits.time > 0)
+    visits = visits.select(dropped.record("visits after follow-up", late))
+    visits = _carry_forward(visits, show, subjects)
+    gaps = {show(key): pd.isna(visits.frame[key].values) for key in needs if key in visits.frame}
+    visits = visits.select(dropped.incomplete(gaps, visits.labels))
+    return _intersect(episodes, visits)
+
+
+def _carry_forward(visits: Visits, show: Callable[[str], str], subjects: pd.Index) -> Visits:
+    """Sort, merge visits at one time, and fill each gap with the last value observed."""
+    visits = visits.select(np.lexsort((visits.time, visits.subject)))
+    position = np.arange(len(visits.time))
+    subject_first = np.maximum.accumulate(np.where(run_starts(visits.subject), position, 0))
+    occasion = np.cumsum(run_starts(visits.subject, visits.time))
+    filled: Frame = {}
+    for key, column in visits.frame.items():
+        known = pd.notna(column.values)
+        earlier, later = position[known][:-1], position[known][1:]
+        together = occasion[earlier] == occasion[later]
+        earlier, later = earlier[together], later[together]
+        if len(clash := later[np.asarray(column.values[earlier] != column.values[later])]):
+            raise DataError(
+                f"Two visits at one time disagree on {show(key)!r} for "
+                f"{rows_at(subjects[np.unique(visits.subject[clash])], 'subject')}, as in "
+                f"{rows_at(visits.labels[clash])}. Keep one of them, or average them."
+            )
+        latest = np.maximum.accumulate(np.where(known, position, -1))
+        filled |= take({key: column}, np.where(latest >= subject_first, latest, position))
+    return replace(visits, frame=filled).select(run_ends(visits.subject, visits.time))
+
+
+def _intersect(episodes: Rows, visits: Visits) -> Rows:
+    """Make a row for each overlap of an episode with an interval (visit, next visit]."""
+    episodes = episodes.select(np.lexsort((episodes.start, episodes.subject)))
+    distinct = np.unique(visits.time)
+    stride = len(distinct) + 1
+    keys = visits.subject * stride + np.searchsorted(distinct, visits.time)
+
+    def visits_before(rank: Ints) -> Ints:
+        return np.searchsorted(keys, episodes.subject * stride + rank)
+
+    by_start = visits_before(np.searchsorted(distinct, episodes.start, side="right"))
+    first = np.maximum(by_start - 1, visits_before(np.zeros_like(by_start)))
+    last = np.maximum(visits_before(np.searchsorted(distinct, episodes.stop)), by_start)
+    episode, visit = expand_ranges(first, last - first)
+    rows = episodes.select(episode)
+    next_visit = np.where(run_ends(visits.subject), np.inf, np.roll(visits.time, -1))
+    return Rows(
+        np.maximum(rows.start, visits.time[visit]),
+        np.minimum(rows.stop, next_visit[visit]),
+        np.where(run_ends(episode), rows.event, 0.0),
+        rows.subject,
+        {**rows.frame, **take(visits.frame, visit)},
+        visits.labels[visit],
+    )

@@ -1,0 +1,80 @@
+"""The package's errors, and the phrases that its messages share."""
+
+import difflib
+from collections.abc import Collection, Iterable
+from itertools import islice
+
+import numpy as np
+
+
+class FormulaError(ValueError):
+    """The formula cannot be read, or asks for something that the model lacks.
+
+    Examples
+    --------
+    >>> import survform as sf
+    >>> sf.hazard("Surv(time, status) ~ add(age / 10)", sf.datasets.load("veteran"))
+    Traceback (most recent call last):
+    survform.FormulaError: ... I(age / 10)...
+    """
+
+    __module__ = "survform"
+
+
+class DataError(ValueError):
+    """The data cannot give a right answer as they stand.
+
+    Examples
+    --------
+    >>> import survform as sf
+    >>> sf.hazard("Surv(time, status) ~ age", sf.datasets.load("lung"))
+    Traceback (most recent call last):
+    survform.DataError: ... status == 2...
+    """
+
+    __module__ = "survform"
+
+
+def listing(items: Iterable[object], most: int = 5) -> str:
+    """Show the first few items."""
+    head = [
+        repr(item.item()) if isinstance(item, np.generic) else _plain(item)
+        for item in islice(items, most + 1)
+    ]
+    return ", ".join(head[:most]) + (", ..." if len(head) > most else "")
+
+
+def _plain(item: object) -> str:
+    return repr(item) if isinstance(item, str) else str(item)
+
+
+def rows_at(labels: Collection[object], noun: str = "row") -> str:
+    """Name offending rows, or subjects, by their labels."""
+    if len(labels) > 5:
+        return f"{len(labels):,} {noun}s ({listing(labels)})"
+    return f"{noun}{'s' * (len(labels) != 1)} {listing(labels)}"
+
+
+def nearest(name: str, candidates: Iterable[str]) -> str:
+    """Suggest the candidate that `name` most likely misspells; empty if none is close."""
+    folded = {candidate.strip().casefold(): candidate for candidate in candidates}
+    close = difflib.get_close_matches(name.strip().casefold(), folded, n=1)
+    return f" Did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Refuse a keyword whose value is not one of the choices."""
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        raise ValueError(f"{name} must be one of {listing(choices, 12)}; got {value!r}.")
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    """Refuse a keyword that is not a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+
+
+def check_alpha(alpha: float) -> None:
+    """Refuse a significance level outside (0, 1)."""
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1, as 0.05 does for 95%; got {alpha!r}.")

@@ -1,0 +1,1 @@
+"""Formula text to terms by role and coded columns; the one place that touches formulaic."""

@@ -1,0 +1,148 @@
+"""Read a formula into its response and its blocks, one for each ``role(...)`` or bare summand."""
+
+from dataclasses import dataclass, field
+
+from survform._errors import FormulaError, nearest
+from survform._formula import text as syntax
+
+ROLES_OF_MODEL = {
+    "hazard": ("ph", "aft", "add", "tv", "tt", "strata", "offset"),
+    "dynamic": ("ph", "tv", "offset"),
+    "yang_prentice": ("yp", "ph", "po", "strata"),
+    "cloglog": ("ph", "tt", "tv", "strata", "offset"),
+    "assisted_cox": ("ph", "strata", "offset"),
+}
+ROLES = tuple(dict.fromkeys(role for roles in ROLES_OF_MODEL.values() for role in roles))
+_OPTIONS = {"tv": ("df", "cuts"), "tt": ("f",)}
+
+
+@dataclass(frozen=True)
+class Grammar:
+    """What one model's formulas may hold. A bare term takes the first role."""
+
+    model: str
+    roles: tuple[str, ...]
+    responses: tuple[str, ...] = ("Surv",)
+
+
+@dataclass(frozen=True)
+class Response:
+    """The left side, as Python expressions."""
+
+    text: str
+    kind: str
+    start: str | None
+    stop: str
+    event: str | None
+
+
+@dataclass(frozen=True)
+class Block:
+    """One summand of the right side."""
+
+    text: str
+    role: str
+    inside: str
+    bare: bool = False
+    removed: bool = False
+    options: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A formula cut into its parts, not yet tied to any data."""
+
+    text: str
+    response: Response
+    blocks: tuple[Block, ...]
+
+
+def parse_formula(formula: str, grammar: Grammar) -> Formula:
+    if not isinstance(formula, str):
+        raise FormulaError(
+            "The formula comes first and is a string, such as 'Surv(time, status) ~ age'; "
+            f"got a {type(formula).__name__}."
+        )
+    syntax.check_size(formula)
+    sides = syntax.split(formula.replace("\n", " "), "~")
+    if len(sides) != 2 or not sides[1][1]:
+        raise FormulaError(
+            "A formula has a response, one '~' and then its terms (1 for none), as in "
+            f"'Surv(time, status) ~ age'; got {formula!r}."
+        )
+    response = _parse_response(sides[0][1], grammar)
+    return Formula(" ".join(formula.split()), response, parse_terms(sides[1][1], grammar))
+
+
+def parse_terms(right_side: str, grammar: Grammar) -> tuple[Block, ...]:
+    summands = syntax.split(right_side, "+-")
+    if not summands[0][1]:
+        summands = summands[1:]
+    if not summands or not all(part for _, part in summands):
+        raise FormulaError(f"A '+' or '-' lacks a term in: {right_side}")
+    return tuple(_parse_block(part, sign == "-", grammar) for sign, part in summands)
+
+
+def _parse_response(left_side: str, grammar: Grammar) -> Response:
+    call = syntax.as_call(left_side)
+    if call is None or call[0] not in grammar.responses:
+        hint = nearest(call[0], grammar.responses) if call else ""
+        if call and call[0] in ("Recur", "Gap"):
+            hint = f" {call[0]}() belongs to survform.dynamic."
+        raise FormulaError(
+            "The left side must be Surv(time, event) or Surv(start, stop, event); "
+            f"got {left_side!r}.{hint}"
+        )
+    kind, (times, keywords) = call[0], syntax.arguments(call[1])
+    event = keywords.pop("event", None)
+    times += [keywords.pop(key) for key in ("start", "time", "stop", "time2") if key in keywords]
+    if event is None and len(times) > 1:
+        event = times.pop()
+    if keywords or not 1 <= len(times) <= (2 if kind == "Surv" else 1):
+        forms = f"{kind}(time, event)" + " or Surv(start, stop, event)" * (kind == "Surv")
+        raise FormulaError(f"Cannot read {left_side}: write {forms}.")
+    return Response(left_side, kind, times[0] if len(times) == 2 else None, times[-1], event)
+
+
+def _parse_block(summand: str, removed: bool, grammar: Grammar) -> Block:
+    call = syntax.as_call(summand)
+    if call and call[0] == "cluster":
+        raise FormulaError(f"{summand} is not a term here: pass cluster={call[1]!r} instead.")
+    role, inside = call if call and call[0] in ROLES else (None, summand)
+    if nested := [name for name in syntax.called_names(inside) if name in ROLES]:
+        hint = "x:C(g) for an effect by stratum" if "strata" in nested else "ph(a * b) + aft(c)"
+        raise FormulaError(
+            f"{nested[0]}() must stand alone between '+' signs, but is part of {summand}. "
+            f"Interactions go inside a term, as in {hint}."
+        )
+    if role is None:
+        return Block(summand, grammar.roles[0], summand, bare=True, removed=removed)
+    if role not in grammar.roles:
+        owners = [f"survform.{model}" for model, roles in ROLES_OF_MODEL.items() if role in roles]
+        raise FormulaError(
+            f"{grammar.model} has no {role}() term, as in {summand}; use {' or '.join(owners)}."
+        )
+    if removed:
+        raise FormulaError(f"{summand} cannot be subtracted; leave it out instead.")
+    positional, options = syntax.arguments(inside)
+    if role == "strata" and positional:
+        positional = [" + ".join(positional)]
+    if role == "tt" and len(positional) == 2 and "f" not in options:
+        options["f"] = positional.pop()
+    _check_arguments(summand, role, positional, options)
+    return Block(summand, role, positional[0], options=options)
+
+
+def _check_arguments(
+    summand: str, role: str, positional: list[str], options: dict[str, str]
+) -> None:
+    if role == "tt" and "f" not in options:
+        raise FormulaError(
+            f"{summand} needs a function of time: write tt(x, 'log'), with 'identity', 'log', "
+            "'sqrt' or a function of your own."
+        )
+    if len(positional) != 1 or set(options) - set(_OPTIONS.get(role, ())) or len(options) > 1:
+        forms = {"tv": "tv(x), tv(x, df=4) or tv(x, cuts=[90, 180])", "tt": "tt(x, 'log')"}
+        raise FormulaError(
+            f"Cannot read {summand}: write {forms.get(role, f'{role}(x) or {role}(a + b)')}."
+        )

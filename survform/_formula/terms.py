@@ -1,0 +1,184 @@
+"""Expand each block's sub-formula into terms, such as ``a * b`` into a, b and a:b."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.types import ASTNode, Token
+
+from survform._errors import FormulaError
+from survform._formula.parse import Block
+from survform._formula.scope import Scope
+from survform._formula.text import split
+from survform._formula.time_options import TimeOptions, read_time_options
+from survform._limits import limits
+
+_PARSER = DefaultFormulaParser(include_intercept=False)
+_SCALE_OF_ROLE = {"aft": "aft", "add": "add"}
+TWO_SCALES = (
+    "One column on two of the scales aft, ph (with tv and tt) and add repeats an estimating "
+    "equation and is not identified. Keep it in one."
+)
+
+
+@dataclass(frozen=True)
+class Term:
+    """A product of factors in one role.
+
+    `factors` are bound code; `text` is the product as the user wrote it.
+    """
+
+    role: str
+    factors: tuple[str, ...]
+    text: str
+    bare: bool = False
+    time: TimeOptions = field(default_factory=TimeOptions)
+
+    @property
+    def scale(self) -> str:
+        return _SCALE_OF_ROLE.get(self.role, "ph")
+
+    @property
+    def name(self) -> str:
+        return self.label(self.text)
+
+    def label(self, column: str) -> str:
+        """Name one of the term's columns as a parameter."""
+        if self.role == "tt":
+            return f"tt({column}, {self.time.function_name})"
+        return column if self.bare else f"{self.role}({column})"
+
+
+def expand_terms(blocks: tuple[Block, ...], scope: Scope) -> list[Term]:
+    """Return the terms in written order, except that bare interactions follow main effects."""
+    placed: list[tuple[int, Term]] = []
+    for position, block in enumerate(blocks):
+        if block.role in ("strata", "offset"):
+            continue
+        time = read_time_options(block, scope)
+        held = [term.factors for _, term in placed if term.bare and block.bare]
+        products = _expand(block, scope, held)
+        if block.bare:
+            kept = {frozenset(factors) for factors in products}
+            placed = [(at, t) for at, t in placed if not t.bare or frozenset(t.factors) in kept]
+        template = Term(block.role, (), "", block.bare, time)
+        placed += [
+            (position, replace(template, factors=factors, text=scope.show(":".join(factors))))
+            for factors in products
+            if factors not in held
+        ]
+        _check_count(len(placed))
+
+    def order(item: tuple[int, Term]) -> tuple[int, int]:
+        position, term = item
+        if term.bare and len(term.factors) > 1:
+            lower = [at for at, t in placed if t.bare and len(t.factors) < len(term.factors)]
+            position = max([position, *lower])
+        return position, len(term.factors)
+
+    terms = [term for _, term in sorted(placed, key=order)]
+    _check_repeats(terms)
+    return terms
+
+
+def _expand(block: Block, scope: Scope, held: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """Add the block's summands to, or take them from, the products `held`."""
+    products = {frozenset(factors): factors for factors in held}
+    for sign, summand in split(scope.bind(block.inside), "+-"):
+        if summand in ("0", "1") or (not summand and not sign):
+            continue  # The baseline hazard is the intercept, whatever the formula says.
+        found = {frozenset(factors): factors for factors in _products(summand, block, scope)}
+        if sign != "-" and not block.removed:
+            products |= {key: found[key] for key in found if key not in products}
+        elif any(key in products for key in found):
+            products = {key: products[key] for key in products if key not in found}
+        else:
+            raise _arithmetic(block, f"it subtracts {scope.show(summand)}, which is not a term")
+    if not products and not block.bare:
+        raise FormulaError(f"{block.text} holds no covariate.")
+    return list(products.values())
+
+
+def _products(summand: str, block: Block, scope: Scope) -> list[tuple[str, ...]]:
+    products: list[tuple[str, ...]]
+    if summand.isidentifier():
+        products = [(summand,)]
+    elif summand == ".":
+        raise FormulaError("'.' does not stand for the other columns here; list them.")
+    else:
+        try:
+            tree = _PARSER.get_ast(summand)
+            if tree is None:
+                raise FormulaError(f"A '+' or '-' lacks a term in {block.text}.")
+            _bound_size(tree, block)
+            parsed: Any = _PARSER.get_terms(summand)
+        except (FormulaicError, SyntaxError, RecursionError) as error:
+            reason = scope.show(str(error).partition("\n")[0].rstrip("."))
+            raise FormulaError(
+                f"Cannot read {block.text} as a formula: {reason}. Arithmetic and comparisons go "
+                f"in I(), as in I({block.inside}); a name with spaces goes in backticks."
+            ) from None
+        products = [tuple(f.expr for f in term.factors) for term in parsed.root if term != "1"]
+    for factors in products:
+        for code in factors:
+            scope.resolve(code)
+    return products
+
+
+def _bound_size(node: ASTNode | Token, block: Block) -> int:
+    """Bound the number of terms before formulaic lists them, and catch arithmetic on the way."""
+    if isinstance(node, Token):
+        if node.kind is Token.Kind.VALUE:
+            raise _arithmetic(block, f"{node.token} is not a covariate")
+        return 1
+    symbol, operands = node.operator.symbol, list(node.args)
+    if symbol in ("^", "**"):
+        size, power = _bound_size(operands[0], block), str(operands[1])
+        if size == 1 or not power.isdigit():
+            raise _arithmetic(block, f"{symbol} crosses terms and does not raise to a power")
+        _check_count(size ** min(int(power), 64) // math.factorial(min(int(power), 3)))
+        return sum(math.comb(size, k) for k in range(1, min(int(power), size) + 1))
+    if symbol in ("+", "-"):
+        operands = [operand for operand in operands if str(operand) != "1"]
+    elif symbol not in ("*", ":", "/", "in"):
+        raise _arithmetic(block, f"{symbol} is not an operator between terms")
+    sizes = [_bound_size(operand, block) for operand in operands]
+    size = {":": math.prod(sizes), "*": math.prod(sizes) + sum(sizes)}.get(symbol, sum(sizes))
+    _check_count(size)
+    return size
+
+
+def _arithmetic(block: Block, reason: str) -> FormulaError:
+    inside = block.inside.replace("^", "**")
+    example = "I(a - b)" if block.removed else f"I({inside})"
+    if not block.bare:
+        example = block.text.replace(block.inside, example, 1)
+    return FormulaError(
+        f"{block.text} is read as a formula, where {reason}. Arithmetic goes in I(): {example}."
+    )
+
+
+def _check_count(count: int) -> None:
+    if count > limits.max_columns:
+        raise FormulaError(
+            f"The formula expands to too many terms; the limit is {limits.max_columns:,} "
+            "(survform.limits.max_columns)."
+        )
+
+
+def _check_repeats(terms: list[Term]) -> None:
+    seen: dict[frozenset[str], list[Term]] = {}
+    for term in terms:
+        earlier = seen.setdefault(frozenset(term.factors), [])
+        for other in earlier:
+            if other.scale != term.scale:
+                raise FormulaError(f"{other.name} and {term.name} hold {term.text}. {TWO_SCALES}")
+            if other.time.function_name == term.time.function_name:
+                hint = " tv() includes the constant effect." * ("tv" in (term.role, other.role))
+                raise FormulaError(
+                    f"{term.text} enters twice, as {other.name} and as {term.name}, so the "
+                    f"columns are collinear. Keep one.{hint}"
+                )
+        earlier.append(term)

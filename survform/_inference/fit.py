@@ -1,0 +1,143 @@
+"""What a family supplies once its equations are solved. Results builds the rest from it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Floats
+from survform._design.design import Design
+from survform._design.parameters import Parameter
+from survform._design.paths import Paths
+from survform._formula.encoder import Column
+from survform._inference.process import Process
+from survform._inference.solution import Solution
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How a group of coefficients reads. `exponent` says whether `effect` is exp(coefficient)."""
+
+    heading: str
+    effect: str
+    exponent: bool = True
+
+
+@dataclass(frozen=True)
+class Description:
+    """A family's words for the summary.
+
+    `scales` is keyed by ``Parameter.group``, and `tests` are further tables by their headings.
+    """
+
+    title: str
+    equation: str
+    scales: dict[str, Scale]
+    facts: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    tests: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+class Fit(ABC):
+    """A solved model.
+
+    Attributes
+    ----------
+    llf
+        The maximised log-likelihood, or NaN if there is none.
+    cautions
+        Warnings about this fit, other than a failure to converge.
+    default_what
+        What `predict` gives by default: "survival", or "mean" for a mean number of events.
+    """
+
+    design: Design
+    parameters: list[Parameter]
+    solution: Solution
+    llf: float = np.nan
+    cautions: tuple[str, ...] = ()
+    default_what: str = "survival"
+
+    @property
+    def params(self) -> Floats:
+        return self.solution.params
+
+    @abstractmethod
+    def describe(self) -> Description: ...
+
+    @abstractmethod
+    def covariance(self, robust: bool) -> Floats:
+        """Give the sandwich over ``design.units``, or the model-based covariance."""
+
+    @abstractmethod
+    def refit(self, design: Design) -> "Fit":
+        """Fit a resampled design, with the same time bases and so the same parameters."""
+
+    @property
+    def state(self) -> Any:
+        """The least that `restore` needs; a bootstrap keeps one for each replicate."""
+        return self.solution
+
+    @abstractmethod
+    def restore(self, design: Design, state: Any) -> "Fit":
+        """Rebuild, without solving, the fit that `refit` gave for this design."""
+
+    def replicate_frequency(self, generator: np.random.Generator) -> Floats | None:
+        """Draw a replicate's row frequencies, or give None to have units resampled."""
+        return None
+
+    @abstractmethod
+    def cumulative_hazard(self, paths: Paths, times: Floats, monotone: bool) -> Floats:
+        """Predict at distinct times in order, subjects down, ignoring `span`."""
+
+    @abstractmethod
+    def span(self, paths: Paths) -> tuple[Floats, Floats]:
+        """Give each subject's first and last estimable time."""
+
+    @abstractmethod
+    def hazard_process(self, path: Paths, robust: bool, monotone: bool) -> Process:
+        """Give one subject's cumulative hazard with its errors."""
+
+    @abstractmethod
+    def effect_process(self, column: Column, robust: bool) -> Process:
+        """Give a column's effect over time with its errors."""
+
+    def average_effect(self, column: Column) -> float:
+        """Give the level that a plot of the effect is compared with; NaN for none."""
+        return np.nan
+
+    def effect_axis(self, column: Column) -> str:
+        """Say what the effect's curve measures, for the axis of a plot."""
+        group = next(p.group for p in self.parameters if p.column == column)
+        scale = self.describe().scales[group]
+        return (f"log {scale.effect}" if scale.exponent else scale.effect).capitalize()
+
+    @abstractmethod
+    def constant_effect_tests(
+        self, covariance: Floats, window: tuple[float, float] | None
+    ) -> pd.DataFrame:
+        """Test each time-varying term; `covariance` is that of the parameters."""
+
+    def proportional_hazards_tests(
+        self, robust: bool, transform: str | Callable[[Floats], Floats], overall: bool
+    ) -> pd.DataFrame:
+        self._lacks("a test of proportional hazards")
+
+    def goodness_of_fit(self, robust: bool, draws: int, seed: int | None) -> pd.DataFrame:
+        self._lacks("a goodness-of-fit test")
+
+    def residuals(self, kind: str) -> pd.Series | pd.DataFrame:
+        self._lacks("residuals")
+
+    def concordance(self) -> float:
+        self._lacks("a concordance")
+
+    def likelihood_kind(self) -> object:
+        """Give what two fits must share for their log-likelihoods to be compared."""
+        return type(self)
+
+    def _lacks(self, what: str) -> NoReturn:
+        raise NotImplementedError(f"{self.describe().title} does not have {what}.")

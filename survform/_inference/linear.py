@@ -1,0 +1,43 @@
+"""Linear algebra that does not depend on the units of the parameters."""
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from survform._arrays import Floats
+
+
+def inverse(matrix: Floats) -> Floats:
+    """Invert after balancing rows and columns; raise LinAlgError if it is all but singular."""
+    if not matrix.size:
+        return matrix.copy()
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    if not np.isfinite(matrix).all() or not scale.all():
+        raise LinAlgError("singular matrix")
+    outer = np.outer(scale, scale)
+    balanced = np.linalg.inv(matrix / outer)
+    if not np.abs(np.diag(balanced)).max() < 1e14:
+        raise LinAlgError("singular matrix")
+    return balanced / outer
+
+
+def inverse_or_nan(matrix: Floats) -> Floats:
+    try:
+        return inverse(matrix)
+    except LinAlgError:
+        return np.full_like(matrix, np.nan)
+
+
+def root_of(covariance: Floats) -> Floats:
+    """Give R with R'R = covariance, varying continuously with it even where it is singular."""
+    if not np.isfinite(covariance).all():
+        return np.full_like(covariance, np.nan)
+    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
+    safe = np.where(scale > 0, scale, 1)
+    values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
+    values[values < 1e-12] = 0
+    return (vectors * np.sqrt(values)) @ vectors.T * scale
+
+
+def quadratic_form(vector: Floats, covariance: Floats) -> float:
+    """Give v' C^-1 v, or NaN if C is singular."""
+    return float(vector @ inverse_or_nan(covariance) @ vector)

@@ -1,0 +1,28 @@
+"""What every solver takes and returns."""
+
+from dataclasses import dataclass
+
+from survform._arrays import Floats
+
+
+@dataclass(frozen=True)
+class Control:
+    """The user's settings for a solver. A `tol` of None leaves each solver its own."""
+
+    start: Floats | None = None
+    maxiter: int = 100
+    tol: float | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Where a solver stopped. If it failed, `failure` says why and `culprits` where."""
+
+    params: Floats
+    iterations: int
+    failure: str | None = None
+    culprits: tuple[int, ...] = ()
+
+    @property
+    def converged(self) -> bool:
+        return self.failure is None

@@ -1,0 +1,34 @@
+"""Sizes past which input is refused before anything is allocated."""
+
+from dataclasses import dataclass
+
+
+@dataclass(slots=True)
+class Limits:
+    """Adjustable limits on input; ``survform.limits`` is the one instance.
+
+    Attributes
+    ----------
+    max_columns : int
+        Columns of a design, and terms of an expanded formula.
+    max_cells : int
+        Rows times columns of a design, and times times subjects of a prediction.
+    max_formula_length : int
+        Characters in a formula.
+    max_formula_depth : int
+        Brackets inside brackets.
+
+    Examples
+    --------
+    >>> import survform as sf
+    >>> sf.limits.max_columns
+    1000
+    """
+
+    max_columns: int = 1_000
+    max_cells: int = 500_000_000
+    max_formula_length: int = 20_000
+    max_formula_depth: int = 30
+
+
+limits = Limits()

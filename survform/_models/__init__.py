@@ -1,0 +1,1 @@
+"""The model families; each adds only its mathematics."""

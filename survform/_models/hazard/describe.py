@@ -1,0 +1,110 @@
+"""The hazard model's words for the summary."""
+
+from collections.abc import Sequence
+
+from survform._arrays import Floats
+from survform._design.design import Design
+from survform._design.parameters import Parameter
+from survform._inference.fit import Description, Scale
+from survform._models.hazard.layout import Layout
+from survform._models.hazard.solve import Solved
+from survform._models.hazard.weights import Weight
+
+
+def describe(
+    design: Design, layout: Layout, solution: Solved, efron: bool, scaled: bool, weight: Weight
+) -> Description:
+    aft, add = bool(len(layout.aft)), bool(len(layout.add))
+    facts = {"Ties": "Efron" if efron else "Breslow"}
+    if aft or weight != "logrank":
+        facts["Weight"] = {"logrank": "log-rank", "gehan": "Gehan"}.get(str(weight)) or getattr(
+            weight, "name", ""
+        )
+    if add and len(layout.add) < len(layout.spread):
+        facts["Additive weight"] = "scaled" if scaled else "plain"
+    if not layout.is_cox:
+        facts["Root norm U'V^-1U"] = f"{solution.norm:.2g}"
+    return Description(
+        _title(layout),
+        _equation(design, aft, add),
+        _scales(aft, add),
+        facts,
+        _notes(design, layout),
+    )
+
+
+def _title(layout: Layout) -> str:
+    if layout.is_cox:
+        varying = bool(layout.expansion.bases)
+        return (
+            "Cox model with time-varying effects" if varying else "Cox proportional hazards model"
+        )
+    if len(layout.aft) == len(layout.spread):
+        return "Accelerated failure time model (rank-based)"
+    if len(layout.add) == len(layout.spread):
+        return "Additive hazards model (Lin-Ying)"
+    return "Shape-invariant hazard model"
+
+
+def _equation(design: Design, aft: bool, add: bool) -> str:
+    roles = {block.role for block in design.recipe.formula.blocks}
+    roles = {column.term.role for column in design.columns} | (roles & {"offset"})
+    parts = {"ph": "ph", "tv": "tv(t)", "tt": "tt(t)", "offset": "offset"}
+    exponent = " + ".join(part for role, part in parts.items() if role in roles)
+    return (
+        "hazard(t) = "
+        + ("h0(t exp(aft)) exp(aft)" if aft else "h0(t)")
+        + f" exp({exponent})" * bool(exponent)
+        + " + add" * add
+    )
+
+
+def _scales(aft: bool, add: bool) -> dict[str, Scale]:
+    ratio = "ratio" if add else "hazard ratio"
+    reading = "ratios of the multiplicative part only" if add else "hazard ratios"
+    return {
+        "ph": Scale(f"Constant multiplicative effects: {reading}", ratio),
+        "tv": Scale(f"Time-varying effects, averaged over the events: {reading}", ratio),
+        "tt": Scale(f"Effects per unit of a function of time: {reading}", ratio),
+        "aft": Scale(
+            "Effects on the clock: an acceleration factor above 1 shortens life",
+            "acceleration factor",
+        ),
+        "add": Scale(
+            "Additive effects: events per unit of time", "rate difference", exponent=False
+        ),
+    }
+
+
+def _notes(design: Design, layout: Layout) -> list[str]:
+    notes = [f"{name} is {shape}." for name, shape in layout.expansion.descriptions.items()]
+    if layout.on_grid:
+        notes.append(f"Functions of time are held constant on {len(layout.cuts) + 1} intervals.")
+    if len(layout.aft):
+        notes.append(
+            "A positive aft coefficient speeds up the clock and shortens life; the sign is "
+            "opposite to that of R's survreg."
+        )
+    anchored = []
+    if len(layout.add) < len(layout.spread) or design.offset.any():
+        anchored += design.in_roles("add").tolist()
+    if len(layout.aft):
+        anchored += design.in_roles("tv", "tt").tolist()
+    if terms := list(dict.fromkeys(design.columns[j].term.name for j in sorted(anchored))):
+        notes.append(
+            f"Zero (or the reference level) is part of the model for {', '.join(terms)}: "
+            "shifting x, as with center(x), gives a different model."
+        )
+    return notes
+
+
+def second_root(parameters: Sequence[Parameter], root: Floats) -> str:
+    shown = ", ".join(
+        f"{parameter.name} = {value:.3g}"
+        for parameter, value in zip(parameters, root, strict=True)
+        if not parameter.hidden
+    )
+    return (
+        f"The estimating equations have a second root, at {shown}. The one reported was reached "
+        "from the starting values; the data may not tell the two apart."
+    )

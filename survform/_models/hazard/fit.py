@@ -1,0 +1,203 @@
+"""A solved hazard model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Floats
+from survform._design.checks import check_events, check_fixed
+from survform._design.design import Design
+from survform._design.paths import Paths
+from survform._errors import DataError
+from survform._formula.encoder import Column
+from survform._inference.fit import Description, Fit
+from survform._inference.linear import root_of
+from survform._inference.process import LinearProcess, Process
+from survform._inference.roots import other_roots
+from survform._inference.solution import Control
+from survform._inference.wald import constant_effect_table
+from survform._models.hazard import describe, diagnostics, residuals
+from survform._models.hazard.baseline import Baseline
+from survform._models.hazard.curves import Errors, HazardProcess
+from survform._models.hazard.equations import Equations, State
+from survform._models.hazard.layout import Layout
+from survform._models.hazard.linearized import Linearized
+from survform._models.hazard.solve import Solved, solve, system_of
+from survform._models.hazard.weights import Weight
+
+FIXED_AFT = (
+    "An aft covariate must be fixed for each subject. Use its baseline value, such as "
+    "data.groupby(id)[column].transform('first'), or move it to ph(), tv() or add()."
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The choices that define the equations."""
+
+    layout: Layout
+    efron: bool
+    scaled: bool
+    weight: Weight
+
+    def equations(self, design: Design) -> Equations:
+        return Equations(design, self.layout, self.efron, self.weight)
+
+
+class HazardFit(Fit):
+    """The estimate, from which everything else is worked out when first asked for."""
+
+    solution: Solved
+
+    def __init__(self, design: Design, settings: Settings, solution: Solved) -> None:
+        self.design, self.settings, self.solution = design, settings, solution
+        self.parameters = settings.layout.expansion.parameters
+
+    @classmethod
+    def solve(cls, design: Design, settings: Settings, control: Control) -> "HazardFit":
+        equations = settings.equations(design)
+        fit = cls(design, settings, solve(equations, settings.scaled, control))
+        fit.__dict__["_equations"] = equations
+        return fit
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
+    def refit(self, design: Design) -> "HazardFit":
+        check_events(design, len(self.params))
+        return self.solve(design, self.settings, Control(self.params))
+
+    def restore(self, design: Design, state: Solved) -> "HazardFit":
+        return HazardFit(design, self.settings, state)
+
+    @cached_property
+    def _equations(self) -> Equations:
+        equations = self.settings.equations(self.design)
+        if len(self.settings.layout.add):
+            equations.include_additive(self.solution.scale_params)
+        return equations
+
+    @cached_property
+    def _state(self) -> State:
+        with np.errstate(all="ignore"):
+            return self._equations.at(self.params)
+
+    @cached_property
+    def _linear(self) -> Linearized:
+        assert self.solution.widths is not None
+        return Linearized(self._state, self.solution.widths)
+
+    @cached_property
+    def _baseline(self) -> Baseline:
+        return Baseline(self._state)
+
+    def review(self) -> None:
+        """Work out what the user's own fit reports, and a replicate has no need of."""
+        layout = self.settings.layout
+        if self._equations.has_likelihood:
+            with np.errstate(all="ignore"):
+                self.llf = self._state.sweep.log_likelihood(self._state.time_weight.at[:, 0])
+        cautions = []
+        # With add terms alone the equations are linear, and in Cox's case a concave score.
+        axes = layout.aft if not len(layout.add) else np.union1d(layout.aft, layout.ph)
+        if self.solution.converged and len(axes) and np.isfinite(self._linear.bread).all():
+            system = system_of(self._equations, np.arange(len(self.params)))
+            scores = self._linear.influence(self.design.subject_units)
+            for other in other_roots(system, self.solution, scores.T @ scores, axes):
+                cautions.append(describe.second_root(self.parameters, other))
+        self.cautions = tuple(cautions)
+
+    def describe(self) -> Description:
+        settings = self.settings
+        return describe.describe(
+            self.design,
+            settings.layout,
+            self.solution,
+            settings.efron,
+            settings.scaled,
+            settings.weight,
+        )
+
+    def covariance(self, robust: bool) -> Floats:
+        with np.errstate(all="ignore"):
+            if not robust and self._equations.has_likelihood:
+                return (self._linear.bread + self._linear.bread.T) / 2
+            influence = self._linear.influence(self.design.units if robust else None)
+            return influence.T @ influence
+
+    def _errors(self, robust: bool) -> Errors:
+        linear, design = self._linear, self.design
+        if not robust and self._equations.has_likelihood:
+            return Errors(root_of(self.covariance(False)), None, False, [], linear.widths)
+        units = self._equations.units(design.units if robust else design.row_units)
+        coefficients = linear.influence(design.units if robust else None)
+        return Errors(coefficients, units, not robust, self._neighbouring_baselines, linear.widths)
+
+    @cached_property
+    def _neighbouring_baselines(self) -> list[tuple[Baseline, Baseline]]:
+        return [(Baseline(below), Baseline(above)) for below, above in self._linear.neighbours]
+
+    def _check_paths(self, paths: Paths) -> None:
+        design = self.design
+        check_fixed(paths, paths.labels, design.columns, design.in_roles("aft"), FIXED_AFT)
+
+    def cumulative_hazard(self, paths: Paths, times: Floats, monotone: bool) -> Floats:
+        self._check_paths(paths)
+        return self._baseline.cumulative_hazard(paths, times, monotone)
+
+    def span(self, paths: Paths) -> tuple[Floats, Floats]:
+        return np.zeros(len(paths.labels)), self._baseline.last_times(paths)
+
+    def hazard_process(self, path: Paths, robust: bool, monotone: bool) -> Process:
+        self._check_paths(path)
+        errors = partial(self._errors, robust)
+        return HazardProcess(self._state, self._baseline, path, monotone, errors)
+
+    def _covariance_root(self, robust: bool) -> Floats:
+        return root_of(self.covariance(robust))
+
+    def effect_process(self, column: Column, robust: bool) -> Process:
+        design, expansion = self.design, self.settings.layout.expansion
+        return LinearProcess(
+            partial(expansion.effect_weights, column),
+            self.params,
+            partial(self._covariance_root, robust),
+            (0.0, design.stop.max() + design.tolerance),
+            np.union1d(expansion.breaks, design.event_times),
+            np.sort(design.stop[design.event]),
+        )
+
+    def average_effect(self, column: Column) -> float:
+        return self.settings.layout.expansion.average_effect(column, self.params, self.design)
+
+    def constant_effect_tests(
+        self, covariance: Floats, window: tuple[float, float] | None
+    ) -> pd.DataFrame:
+        times = None
+        if window is not None:
+            times = self.design.event_times
+            times = times[(times > window[0]) & (times <= window[1])]
+            if len(times) < 2:
+                raise DataError(f"The window {window} holds fewer than two event times.")
+        return constant_effect_table(self.settings.layout.expansion, self.params, covariance, times)
+
+    def proportional_hazards_tests(
+        self, robust: bool, transform: str | Callable[[Floats], Floats], overall: bool
+    ) -> pd.DataFrame:
+        return diagnostics.proportional_hazards(self._linear, robust, transform, overall)
+
+    def goodness_of_fit(self, robust: bool, draws: int, seed: int | None) -> pd.DataFrame:
+        return diagnostics.goodness_of_fit(self._linear, robust, draws, seed)
+
+    def residuals(self, kind: str) -> pd.Series | pd.DataFrame:
+        return residuals.residuals(self._linear, kind)
+
+    def concordance(self) -> float:
+        return residuals.concordance_of(self._state, self._baseline)
+
+    def likelihood_kind(self) -> object:
+        return type(self), self.settings.efron

@@ -1,0 +1,200 @@
+"""The public face of the hazard model."""
+
+from collections.abc import Callable
+from typing import Any
+
+from survform._design.checks import check_columns, check_events, check_fixed
+from survform._design.parameters import TimeExpansion
+from survform._design.recipe import Keywords
+from survform._errors import check_choice, check_count
+from survform._formula.parse import ROLES_OF_MODEL, Grammar
+from survform._inference.solution import Control
+from survform._models.base import Model
+from survform._models.hazard.fit import FIXED_AFT, HazardFit, Settings
+from survform._models.hazard.layout import Layout
+from survform._models.hazard.weights import read_weight
+from survform._results.results import Results
+
+
+class HazardModel(Model):
+    """The shape-invariant hazard model; `survform.hazard` describes it and its arguments.
+
+    Examples
+    --------
+    >>> import survform as sf
+    >>> sf.HazardModel("Surv(time, status) ~ karno", sf.datasets.load("veteran"))
+    <HazardModel: Surv(time, status) ~ karno>
+    """
+
+    _grammar = Grammar("hazard", ROLES_OF_MODEL["hazard"])
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        id: Any = None,
+        visit_time: Any = None,
+        visits: Any = None,
+        cluster: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        missing: str = "drop",
+        ties: str = "efron",
+        additive_weight: str = "scaled",
+        grid: int = 40,
+    ) -> None:
+        check_choice("ties", ties, ("efron", "breslow"))
+        check_choice("additive_weight", additive_weight, ("scaled", "plain"))
+        check_count("grid", grid, 2)
+        keywords = Keywords(id, visit_time, visits, cluster, weights, freq_weights, missing)
+        super().__init__(formula, data, keywords)
+        design = self._design
+        check_events(design, len(design.columns))
+        check_fixed(design, design.subjects, design.columns, design.in_roles("aft"), FIXED_AFT)
+        check_columns(design)
+        expansion = TimeExpansion(design)
+        self._parameters = expansion.parameters
+        check_events(design, len(self._parameters))
+        self._layout = Layout(design, expansion, grid)
+        self._efron = ties == "efron" and self._layout.is_cox
+        self._scaled = additive_weight == "scaled"
+
+    def fit(
+        self,
+        cov_type: str | None = None,
+        *,
+        weight: str | Callable[[Any], Any] = "logrank",
+        n_boot: int = 500,
+        seed: int | None = 0,
+        n_jobs: int | None = None,
+        start_params: Any = None,
+        maxiter: int = 100,
+        tol: float | None = None,
+    ) -> Results:
+        """Solve the estimating equations.
+
+        Parameters
+        ----------
+        cov_type : {"nonrobust", "robust", "bootstrap"}, optional
+            By default model-based for a Cox model, and robust with clusters, sampling weights,
+            repeated events, ``aft`` or ``add`` terms, or another `weight`.
+        weight : {"logrank", "gehan"} or callable
+            Weights the equations in time. Gehan's weight is the number at risk. With ``aft``
+            terms a function receives time on the clock of a subject whose ``aft`` covariates
+            are their mean over the events.
+        n_boot : int
+            Bootstrap replicates, each resampling the clusters, or else the subjects.
+        seed : int or None
+            Seeds the bootstrap; None draws a fresh seed.
+        n_jobs : int, optional
+            Workers for the bootstrap, as in joblib. It never changes a number.
+        start_params : array_like or mapping, optional
+            Starting values, in place of the staged ones.
+        maxiter : int
+            The most Newton steps.
+        tol : float, optional
+            Stop once the squared distance from the solution, in standard errors, is below this.
+            By default that is rounding error, or 0.001 with ``aft`` terms.
+
+        Returns
+        -------
+        Results
+
+        Warns
+        -----
+        ConvergenceWarning
+            If there is no finite solution or it was not reached; `converged` is then False.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> model = sf.hazard("Surv(time, status) ~ aft(karno)", sf.datasets.load("veteran"))
+        >>> model.fit(weight="gehan").params.round(2)
+        aft(karno)   -0.04
+        dtype: float64
+        """
+        settings = Settings(self._layout, self._efron, self._scaled, read_weight(weight))
+
+        def solve(control: Control) -> HazardFit:
+            fit = HazardFit.solve(self._design, settings, control)
+            fit.review()
+            return fit
+
+        model_based = self._layout.is_cox and settings.weight == "logrank"
+        return self._run(
+            solve, Results, model_based, cov_type, n_boot, seed, n_jobs, start_params, maxiter, tol
+        )
+
+
+def hazard(
+    formula: str,
+    data: Any,
+    *,
+    id: Any = None,
+    visit_time: Any = None,
+    visits: Any = None,
+    cluster: Any = None,
+    weights: Any = None,
+    freq_weights: Any = None,
+    missing: str = "drop",
+    ties: str = "efron",
+    additive_weight: str = "scaled",
+    grid: int = 40,
+) -> HazardModel:
+    """Build a hazard model whose covariates multiply, accelerate or add to the hazard.
+
+    The model is ``hazard(t) = h0(t exp(aft)) exp(aft) exp(ph + tv(t) + tt(t)) + add``. With
+    only ``ph`` terms it is Cox's, with only ``aft`` terms the rank-based accelerated failure time
+    model, and with only ``add`` terms Lin and Ying's.
+
+    Parameters
+    ----------
+    formula : str
+        ``Surv(time, event)`` or ``Surv(start, stop, event)``, then ``~`` and the terms ``ph``,
+        ``aft``, ``add``, ``tv``, ``tt``, ``strata`` and ``offset``. A bare term is ``ph``.
+        Formulas run Python: never take one from an untrusted source.
+    data : DataFrame
+        A pandas, polars or Arrow table. It is never changed.
+    id : str or array_like, optional
+        The subject of each row. Without it, each row is a subject.
+    visit_time : str, optional
+        When each row's covariates were measured. They hold until the next visit.
+    visits : DataFrame, optional
+        A table of measurements, with the columns `id` and `visit_time`.
+    cluster : str or array_like, optional
+        Groups of subjects that are not independent.
+    weights : str or array_like, optional
+        Sampling weights. Their scale does not matter.
+    freq_weights : str or array_like, optional
+        Counts of identical subjects; the fit is that of the expanded data.
+    missing : {"drop", "raise"}
+        What to do with rows that lack a value.
+    ties : {"efron", "breslow"}
+        The rule for tied event times. With ``aft`` or ``add`` terms it is always Breslow's.
+    additive_weight : {"scaled", "plain"}
+        Whether the equations of ``add`` terms are divided by the multiplicative risk. "plain" is
+        the paper's choice, and often has no root.
+    grid : int
+        Beside ``aft`` or ``add`` terms, smooth functions of time are held constant on this many
+        intervals, cut at quantiles of the event times.
+
+    Returns
+    -------
+    HazardModel
+
+    Raises
+    ------
+    FormulaError, DataError
+        If the formula or the data cannot give a right answer.
+
+    Examples
+    --------
+    >>> import survform as sf
+    >>> veteran = sf.datasets.load("veteran")
+    >>> sf.hazard("Surv(time, status) ~ karno + ph(trt)", veteran).fit().params.round(3)
+    karno     -0.034
+    ph(trt)    0.177
+    dtype: float64
+    """
+    return HazardModel(**locals())

@@ -1,0 +1,80 @@
+"""Residuals and concordance."""
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Floats, Ints, sum_by
+from survform._errors import check_choice
+from survform._models.hazard.baseline import Baseline
+from survform._models.hazard.equations import State, risk_of
+from survform._models.hazard.linearized import Linearized
+from survform._risk.columns import TimeWeights
+from survform._risk.concordance import concordance, timed_concordance
+from survform._risk.slots import make_slots
+
+KINDS = ("martingale", "deviance", "score", "schoenfeld", "scaled_schoenfeld", "dfbeta")
+
+
+def residuals(linear: Linearized, kind: str) -> pd.Series | pd.DataFrame:
+    check_choice("kind", kind, KINDS)
+    state = linear.state
+    equations, sweep = state.equations, state.sweep
+    design, source = equations.design, equations.pieces.source
+    names = [parameter.name for parameter in equations.layout.expansion.parameters]
+    if kind in ("martingale", "deviance"):
+        values = sum_by(source, sweep.martingales(TimeWeights.ones(len(sweep.slots))), len(design))
+        values = values[:, 0] if kind == "martingale" else _deviance(values[:, 0], state)
+        return pd.Series(values, index=design.labels, name=kind)
+    if kind in ("score", "dfbeta"):
+        values = sum_by(source, sweep.score_residuals(state.instruments), len(design))
+        if kind == "dfbeta":
+            values = design.sampling[:, None] * values @ linear.bread.T
+        return pd.DataFrame(values, index=design.labels, columns=names)
+    values = sweep.schoenfeld(state.unweighted)
+    if kind == "scaled_schoenfeld":
+        if not equations.has_likelihood:
+            raise ValueError(
+                "Scaled Schoenfeld residuals are defined for Cox fits only: no aft or add terms, "
+                "and the log-rank weight. Use test_proportional_hazards()."
+            )
+        values = state.params + sweep.events.sum() * values @ linear.bread
+    failing = source[sweep.failing]
+    order = np.lexsort((design.stop[failing], design.stratum[failing]))
+    index = pd.Index(design.stop[failing][order], name="time")
+    return pd.DataFrame(values[order], index=index, columns=names)
+
+
+def _deviance(martingale: Floats, state: State) -> Floats:
+    if state.equations.additive:
+        raise ValueError(
+            "Deviance residuals are not defined with add terms, where a row's expected number "
+            "of events can be negative. Use martingale residuals."
+        )
+    event = state.equations.design.event
+    log_expected = np.log(event - martingale, out=np.zeros_like(martingale), where=event)
+    return np.sign(martingale) * np.sqrt(np.maximum(-2 * (martingale + log_expected), 0))
+
+
+def concordance_of(state: State, baseline: Baseline) -> float:
+    """Rank by the linear predictor; in a mixture, by the cumulative hazard at current values."""
+    equations, params = state.equations, state.params
+    layout, pieces, design = equations.layout, equations.pieces, equations.design
+    slots = make_slots(pieces.start, pieces.stop, pieces.stratum, design.n_strata, equations.event)
+    eta, rate = layout.log_risk(pieces, params), layout.rate(pieces, params)
+    scores = [score for score in (eta, np.log(state.clock), rate) if np.ptp(score) > 0]
+    if not layout.timed and len(scores) <= 1:
+        return concordance(slots, equations.event, equations.weight, _tied([*scores, eta][0]))
+    risk = risk_of(layout, pieces, slots, params)
+
+    def score(rows: Ints, k: int) -> Floats:
+        if layout.timed:
+            return _tied(risk.log_at(rows, np.full(len(rows), k)))
+        level = baseline.level(slots.time[k] * state.clock[rows], slots.stratum[k])
+        return _tied(np.exp(eta[rows]) * level + rate[rows] * slots.time[k])
+
+    return timed_concordance(slots, equations.event, equations.weight, score)
+
+
+def _tied(score: Floats) -> Floats:
+    """Round away the last bits, in which a matrix product can differ between equal rows."""
+    return np.round(score / (float(np.abs(score).max()) or 1.0), 12)

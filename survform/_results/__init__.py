@@ -1,0 +1,1 @@
+"""What a user gets back: Results, Curve, the summary and the plots."""

@@ -1,0 +1,38 @@
+"""The warnings that go with a fit, each raised once and repeated in its summary."""
+
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from survform._caller import warn
+from survform._errors import DataError
+from survform._inference.bootstrap import Replicates
+from survform._inference.fit import Fit
+
+
+def raise_cautions(fit: Fit, cov_type: str, replicates: Replicates | None) -> list[str]:
+    found: list[tuple[str, type[Warning]]] = []
+    solution, design = fit.solution, fit.design
+    if not solution.converged:
+        names = dict.fromkeys(fit.parameters[j].column.name for j in solution.culprits)
+        where = f" in {', '.join(names)}" if names else ""
+        message = f"The fit did not converge{where}: {solution.failure}. Do not report its numbers."
+        found.append((message, ConvergenceWarning))
+    if replicates is not None and replicates.failed:
+        message = (
+            f"{replicates.failed} of {replicates.requested} bootstrap replicates failed to "
+            "converge and are left out, so the errors may be too small."
+        )
+        found.append((message, ConvergenceWarning))
+    if cov_type != "nonrobust" and design.units.count <= len(fit.params):
+        unit = "subject" if design.cluster is None else "cluster"
+        if design.units.count < 2:
+            raise DataError(f"A {cov_type} covariance needs several {unit}s, but there is one.")
+        if design.cluster is not None or "freq_weights" not in design.given:
+            message = (
+                f"There are only {design.units.count} {unit}s for {len(fit.params)} parameters, "
+                f"so the {cov_type} covariance is singular and its errors are too small."
+            )
+            found.append((message, UserWarning))
+    found += [(caution, UserWarning) for caution in fit.cautions]
+    for message, category in found:
+        warn(message, category)
+    return [message for message, _ in found] + list(design.notes)

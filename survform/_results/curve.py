@@ -1,0 +1,378 @@
+"""An estimate over time with its errors: intervals, bands, averages and plots for every model."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from survform._arrays import Bools, Floats, sum_by, thin
+from survform._design.design import Design
+from survform._design.times import read_times, read_window
+from survform._errors import DataError, check_alpha, check_choice, check_count
+from survform._inference.process import Process, Survival
+from survform._results import curve_plot, plot_style
+from survform._results.bands import MOST_TIMES, Band, Quantity, default_window
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+class Curve:
+    """One or more labelled curves, each with its errors.
+
+    Curves come from `Results.get_prediction`, `Results.get_effect`, `Results.get_contrast` and
+    `survform.kaplan_meier`. They are NaN wherever the data cannot estimate them.
+
+    Examples
+    --------
+    >>> import survform as sf
+    >>> fit = sf.hazard("Surv(time, status) ~ karno", sf.datasets.load("veteran")).fit()
+    >>> fit.get_prediction({"karno": [40, 80]}, times=[30, 90])
+    <Curve: survival for 0, 1 at 2 times>
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        quantity: Quantity,
+        labels: Sequence[Any],
+        processes: Sequence[Process],
+        times: Any = None,
+        averages: Sequence[float] | None = None,
+        grid: Floats | None = None,
+    ) -> None:
+        self._design, self._quantity = design, quantity
+        self._labels, self._processes, self._averages = list(labels), list(processes), averages
+        self._chosen = times is not None
+        grid = thin(design.event_times, MOST_TIMES) if grid is None else grid
+        self._times = read_times(times) if self._chosen else grid
+        self._snapped_times = design.snap(self._times)
+        self._pointwise: dict[int, tuple[Floats, Floats]] = {}
+
+    def __repr__(self) -> str:
+        labels = ", ".join(map(str, self._labels[:4])) + ", ..." * (len(self._labels) > 4)
+        return f"<Curve: {self._quantity.name} for {labels} at {len(self._times)} times>"
+
+    def _at_times(self, function: Callable[[Floats], Floats], where: Bools) -> Floats:
+        """Evaluate at the curve's times, distinct and in order; NaN except `where`."""
+        values = np.full(len(self._times), np.nan)
+        times, position = np.unique(self._snapped_times[where], return_inverse=True)
+        if len(times):
+            values[where] = function(times)[position]
+        return values
+
+    def _values(self, number: int) -> Floats:
+        process, times = self._processes[number], self._snapped_times
+        return self._at_times(
+            process.value, (times >= process.span[0]) & (times <= process.span[1])
+        )
+
+    def _evaluate(self, number: int) -> tuple[Floats, Floats]:
+        """Give one process and its variance at the curve's times."""
+        if number not in self._pointwise:
+            value = self._values(number)
+            variance = self._at_times(self._processes[number].variance, np.isfinite(value))
+            self._pointwise[number] = value, variance
+        return self._pointwise[number]
+
+    def _is_transformed(self, transform: str | None) -> bool:
+        own = self._quantity.transform
+        check_choice("transform", transform, list(dict.fromkeys(["auto", own, None])))
+        return transform is not None and own is not None
+
+    def _rows(self, number: int, **columns: Floats) -> pd.DataFrame:
+        label = [self._labels[number]] * len(self._times)
+        return pd.DataFrame({"label": label, "time": self._times, **columns})
+
+    def summary_frame(self, alpha: float = 0.05, transform: str | None = "auto") -> pd.DataFrame:
+        """Tabulate the curves with pointwise intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        transform : {"auto", None}
+            "auto" builds the interval for survival on log(-log S), and for a cumulative hazard
+            or mean on its log. None gives the estimate plus or minus a multiple of `se`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``label, time, estimate, se, lower, upper``.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> curve = sf.kaplan_meier("Surv(time, status) ~ 1", sf.datasets.load("veteran"), times=90)
+        >>> curve.summary_frame().round(3)
+          label  time  estimate     se  lower  upper
+        0   all  90.0     0.464  0.043  0.378  0.545
+        """
+        return pd.concat(self._pointwise_frames(alpha, transform), ignore_index=True)
+
+    def _pointwise_frames(self, alpha: float, transform: str | None) -> list[pd.DataFrame]:
+        check_alpha(alpha)
+        quantity, transformed, frames = self._quantity, self._is_transformed(transform), []
+        for number in range(len(self._labels)):
+            value, variance = self._evaluate(number)
+            error = np.sqrt(variance)
+            lower, upper = quantity.interval(value, ndtri(1 - alpha / 2) * error, transformed)
+            se, estimate = error * quantity.stretch(value), quantity.shown(value)
+            frames.append(self._rows(number, estimate=estimate, se=se, lower=lower, upper=upper))
+        return frames
+
+    def confidence_band(
+        self,
+        alpha: float = 0.05,
+        kind: str = "ep",
+        window: tuple[float, float] | None = None,
+        draws: int = 2000,
+        seed: int | None = 0,
+        transform: str | None = "auto",
+    ) -> pd.DataFrame:
+        """Give a band that holds each whole curve over a window, with probability 1 - alpha.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        kind : {"ep", "hw", "linear"}
+            The width follows the standard error (equal precision), Hall and Wellner's
+            1 + n var of the cumulative hazard (survival and cumulative hazard only), or is
+            constant on the scale on which the band is built.
+        window : (float, float), optional
+            By default the 10% to 90% quantiles of the event times behind each curve, starting
+            later if fewer than ten events come before that. It is cut to the estimable times.
+        draws : int
+            Draws of the error process.
+        seed : int or None
+            Seeds the draws.
+        transform : {"auto", None}
+            As for `summary_frame`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``label, time, estimate, lower, upper``, for the curve's times inside the
+            window. ``attrs["window"]`` maps each label to the window used.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> curve = sf.kaplan_meier("Surv(time, status) ~ 1", sf.datasets.load("veteran"), times=90)
+        >>> band = curve.confidence_band()
+        >>> band.round(2)
+          label  time  estimate  lower  upper
+        0   all  90.0      0.46   0.34   0.58
+        >>> band.attrs["window"]
+        {'all': (8.0, 287.0)}
+        """
+        frames, windows = self._band_frames(alpha, kind, window, draws, seed, transform)
+        band = pd.concat(frames, ignore_index=True)
+        if not len(band):
+            raise DataError(
+                "None of the curve's times lies in the band's window, "
+                f"{windows[0][0]:g} to {windows[0][1]:g}. Pass other times=, or window=."
+            )
+        band.attrs["window"] = dict(zip(self._labels, windows, strict=True))
+        return band
+
+    def _band_frames(
+        self,
+        alpha: float,
+        kind: str,
+        window: Any,
+        draws: int,
+        seed: int | None,
+        transform: str | None,
+    ) -> tuple[list[pd.DataFrame], list[tuple[float, float]]]:
+        check_alpha(alpha)
+        check_choice("kind", kind, ("ep", "hw", "linear"))
+        check_count("draws", draws, int(np.ceil(1 / alpha)))
+        quantity, transformed = self._quantity, self._is_transformed(transform)
+        if kind == "hw" and quantity.name not in ("survival", "cumhaz"):
+            raise ValueError(
+                "A Hall-Wellner band ('hw') is defined for survival and cumulative hazard only; "
+                "use kind='ep' or 'linear'."
+            )
+        band = Band(quantity, kind, transformed, self._design.n_subjects)
+        frames, windows, times = [], [], self._snapped_times
+        for number, process in enumerate(self._processes):
+            first, last = default_window(process) if window is None else self._snapped(window)
+            first, last = max(first, process.span[0]), min(last, process.span[1])
+            value, variance = self._evaluate(number)
+            # A curve that cannot be estimated at all keeps its rows, as NaN.
+            inside, critical = np.isnan(value) & np.isnan(value).all(), np.nan
+            if first <= last:
+                inside = (times >= first) & (times <= last)
+                critical = band.critical_value(process, (first, last), alpha, draws, seed)
+            margin = np.where(np.isnan(variance), np.nan, critical * band.shape(value, variance))
+            lower, upper = quantity.interval(value, margin, transformed)
+            rows = self._rows(number, estimate=quantity.shown(value), lower=lower, upper=upper)
+            frames.append(rows[inside])
+            windows.append((first, last))
+        return frames, windows
+
+    def _snapped(self, window: Any) -> tuple[float, float]:
+        first, last = self._design.snap(np.array(read_window(window))).tolist()
+        return first, last
+
+    def average(
+        self, window: tuple[float, float] | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Average each curve evenly over a window of time.
+
+        Parameters
+        ----------
+        window : (float, float), optional
+            By default that of `confidence_band`. The result is NaN if the curve is not estimable
+            throughout.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate, se, lower, upper``, indexed by label.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> fit = sf.hazard("Surv(time, status) ~ tv(karno)", sf.datasets.load("veteran")).fit()
+        >>> fit.get_effect("tv(karno)").average((0, 60)).round(3)
+                   estimate     se  lower  upper
+        label
+        tv(karno)    -0.052  0.008 -0.067 -0.037
+        """
+        windows = [
+            default_window(p) if window is None else self._snapped(window) for p in self._processes
+        ]
+        return self._integrals(windows, alpha, mean=True)
+
+    def rmst(self, tau: float, alpha: float = 0.05) -> pd.DataFrame:
+        """Give the restricted mean survival time, the area under the curve from 0 to `tau`.
+
+        For a contrast it is the difference of the two means.
+
+        Parameters
+        ----------
+        tau : float
+            The horizon. The result is NaN if it lies past the last follow-up.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate, se, lower, upper``, indexed by label.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> curve = sf.kaplan_meier("Surv(time, status) ~ trt", sf.datasets.load("veteran"))
+        >>> curve.rmst(365).round(1)
+               estimate    se  lower  upper
+        label
+        trt=1     119.0  13.0   93.5  144.5
+        trt=2     112.4  14.9   83.3  141.6
+        """
+        if not self._quantity.name.startswith("survival"):
+            raise ValueError("rmst is the area under a survival curve; use average() for this one.")
+        if len(horizon := read_times(tau, "tau")) != 1 or not horizon[0]:
+            raise DataError(f"tau must be one positive time; got {tau!r}.")
+        return self._integrals(
+            [self._snapped((0, horizon[0]))] * len(self._labels), alpha, mean=False
+        )
+
+    def _integrals(
+        self, windows: list[tuple[float, float]], alpha: float, mean: bool
+    ) -> pd.DataFrame:
+        check_alpha(alpha)
+        rows = np.full((len(windows), 2), np.nan)
+        for row, process, (first, last) in zip(rows, self._processes, windows, strict=True):
+            if not process.span[0] <= first < last <= process.span[1]:
+                continue
+            shown = Survival(process) if self._quantity.survival else process
+            times, weights = _quadrature(process.knots, first, last)
+            weights /= last - first if mean else 1
+            row[:] = (
+                shown.value(times) @ weights,
+                np.linalg.norm(shown.summed_influence(times, weights)),
+            )
+        estimate, se = rows.T
+        margin = ndtri(1 - alpha / 2) * se
+        table = {
+            "estimate": estimate,
+            "se": se,
+            "lower": estimate - margin,
+            "upper": estimate + margin,
+        }
+        return pd.DataFrame(table, index=pd.Index(self._labels, name="label", tupleize_cols=False))
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        band: bool = True,
+        *,
+        alpha: float = 0.05,
+        loglog: bool = False,
+    ) -> "Axes":
+        """Draw the curves. Effects are drawn with their average.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default a new figure.
+        band : bool
+            Whether to shade the default simultaneous band, with pointwise limits as thin lines.
+        alpha : float
+            One minus the confidence level.
+        loglog : bool
+            Draw survival as log(-log S) against log time, where proportional hazards are parallel.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> ax = sf.kaplan_meier("Surv(time, status) ~ trt", sf.datasets.load("veteran")).plot()
+        >>> ax.get_ylabel()
+        'Survival probability'
+        """
+        if loglog and not self._quantity.survival:
+            raise ValueError("loglog=True is for survival curves.")
+        ax = plot_style.axes(ax)
+        for number, process in enumerate(self._processes):
+            times = (
+                self._times if self._chosen else curve_plot.drawing_times(process, self._quantity)
+            )
+            one = Curve(
+                self._design, self._quantity, [self._labels[number]], [process], np.sort(times)
+            )
+            if band:
+                frame = one._pointwise_frames(alpha, "auto")[0]
+                shaded = one._band_frames(alpha, "ep", None, max(2000, int(20 / alpha)), 0, "auto")[
+                    0
+                ][0]
+            else:
+                frame, shaded = one._rows(0, estimate=self._quantity.shown(one._values(0))), None
+            average = None if self._averages is None else self._averages[number]
+            curve_plot.draw(ax, self._quantity, frame, shaded, average, loglog, self._chosen)
+        curve_plot.finish(ax, self._quantity, self._design, alpha if band else None, loglog)
+        return ax
+
+
+def _quadrature(knots: Floats, first: float, last: float) -> tuple[Floats, Floats]:
+    """Give Gauss-Legendre nodes and weights between the knots: exact for steps and splines."""
+    edges = np.union1d(knots[(knots > first) & (knots < last)], np.linspace(first, last, 33))
+    # Ever shorter intervals at the start serve functions like log t that are steep there.
+    edges = np.union1d(edges, first + (edges[1] - first) * 0.5 ** np.arange(1, 20))
+    half = np.diff(edges)[:, None] / 2
+    times, position = np.unique(edges[:-1, None] + half * (1 + _NODES), return_inverse=True)
+    return times, sum_by(position.ravel(), (half * _NODE_WEIGHTS).ravel(), len(times))

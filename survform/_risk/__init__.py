@@ -1,0 +1,1 @@
+"""Sums over risk sets: the counting-process arithmetic that the families share."""

@@ -1,0 +1,20 @@
+"""The Kaplan-Meier estimate."""
+
+import numpy as np
+
+from survform._arrays import Bools, Floats
+from survform._risk.risk import at_risk
+from survform._risk.slots import make_slots
+from survform._risk.sweep import Sweep
+
+
+def pooled_sweep(start: Floats, stop: Floats, event: Bools, weight: Floats) -> Sweep:
+    """Sweep the rows with no covariates or strata, so that its jumps are Nelson-Aalen's."""
+    slots = make_slots(start, stop, np.zeros(len(stop), dtype=np.intp), 1, event)
+    return Sweep(at_risk(slots), weight, event)
+
+
+def product_limit(sweep: Sweep) -> Floats:
+    """Give the survival before the first slot, which is 1, and after each slot."""
+    surviving = 1 - sweep.jump
+    return np.cumprod(np.append(1.0, np.where(surviving > 1e-13, surviving, 0.0)))

@@ -1,0 +1,106 @@
+"""The risk r_ik of row i in slot k, as an operator: the rows x slots array is never built."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from survform import _core
+from survform._arrays import Floats, Ints, blocks
+from survform._design.design import Units
+from survform._risk.slots import Slots
+
+
+class Risk(Protocol):
+    """Sums of r_ik, which is zero where a row is not at risk."""
+
+    @property
+    def slots(self) -> Slots: ...
+
+    def over_risk_sets(self, values: Floats, weight: Floats) -> Floats:
+        """Give sum_i weight_i r_ik values[i], for each slot."""
+
+    def over_follow_up(self, increments: Floats) -> Floats:
+        """Give sum_k r_ik increments[k], for each row."""
+
+    def add_running(self, out: Floats, units: Units, increments: Floats, ends: Ints) -> None:
+        """Add to ``out[unit, t]`` its sum of r_ik increments[k] in ``ends[t - 1]:ends[t]``."""
+
+    def log_at(self, rows: Ints, slots: Ints) -> Floats:
+        """Give log r_ik for these pairs."""
+
+
+def _dense(values: Floats) -> Floats:
+    return np.ascontiguousarray(values, dtype=float)
+
+
+@dataclass(frozen=True)
+class ConstantRisk:
+    """r_ik = exp(eta_i); every sum takes time linear in rows and slots."""
+
+    slots: Slots
+    eta: Floats
+
+    @cached_property
+    def _risk(self) -> Floats:
+        return np.exp(self.eta)
+
+    def over_risk_sets(self, values: Floats, weight: Floats) -> Floats:
+        out = np.zeros((len(self.slots), values.shape[1]))
+        first, last = self.slots.first, self.slots.last
+        _core.risk_set_sums(first, last, weight * self._risk, _dense(values), out)
+        return out
+
+    def over_follow_up(self, increments: Floats) -> Floats:
+        out = np.zeros((len(self.eta), increments.shape[1]))
+        _core.follow_up_sums(self.slots.first, self.slots.last, self._risk, _dense(increments), out)
+        return out
+
+    def add_running(self, out: Floats, units: Units, increments: Floats, ends: Ints) -> None:
+        first, last, risk = self.slots.first, self.slots.last, units.scale * self._risk
+        _core.running_differences(first, last, risk, units.index, _dense(increments), ends, out)
+
+    def log_at(self, rows: Ints, slots: Ints) -> Floats:
+        return self.eta[rows]
+
+
+def at_risk(slots: Slots) -> ConstantRisk:
+    """Give the operator whose r_ik is 1 for each row at risk."""
+    return ConstantRisk(slots, np.zeros(len(slots.first)))
+
+
+@dataclass(frozen=True)
+class TimedRisk:
+    """r_ik = exp(eta_i + x_i'g_k), summed pair by pair in linear memory."""
+
+    slots: Slots
+    eta: Floats
+    x: Floats
+    g: Floats
+
+    def _blocks(self) -> Iterator[tuple[slice, tuple[Ints, Ints, Floats, Floats, Floats]]]:
+        first, last, x, g = self.slots.first, self.slots.last, _dense(self.x), _dense(self.g)
+        for rows in blocks(len(first), len(self.slots)):
+            yield rows, (first[rows], last[rows], self.eta[rows], x[rows], g)
+
+    def over_risk_sets(self, values: Floats, weight: Floats) -> Floats:
+        out = np.zeros((len(self.slots), values.shape[1]))
+        for rows, risk in self._blocks():
+            _core.timed_risk_set_sums(*risk, _dense(values[rows] * weight[rows, None]), out)
+        return out
+
+    def over_follow_up(self, increments: Floats) -> Floats:
+        out, increments = np.zeros((len(self.eta), increments.shape[1])), _dense(increments)
+        for rows, risk in self._blocks():
+            _core.timed_follow_up_sums(*risk, increments, out[rows])
+        return out
+
+    def add_running(self, out: Floats, units: Units, increments: Floats, ends: Ints) -> None:
+        for rows, risk in self._blocks():
+            scale, index = units.scale[rows], units.index[rows]
+            _core.timed_running_differences(*risk, scale, index, _dense(increments), ends, out)
+
+    def log_at(self, rows: Ints, slots: Ints) -> Floats:
+        return self.eta[rows] + (self.x[rows] * self.g[slots]).sum(axis=1)

@@ -1,0 +1,241 @@
+"""The counting-process model at fixed coefficients, and integrals against its martingales.
+
+Row i has the intensity r_ik dLambda_k + a_i du, and Lambda is estimated by
+
+    dLambda_k = (events_k - du_k sum_i w_i Y_ik a_i) / S0_k,        S0_k = sum_i w_i r_ik.
+
+Its first part is a `jump` at the slot's end and its second a `drift` across the slot. With
+dM_i = dN_i - intensity, every estimating equation here is sum_i w_i int (W_i - Wbar) dM_i,
+where Wbar is the mean of W over the risk set, weighted by w r.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from survform import _core
+from survform._arrays import Bools, Floats, Ints, reciprocal, sum_by
+from survform._design.design import Units
+from survform._risk.columns import Columns, TimeWeights
+from survform._risk.risk import ConstantRisk, Risk, at_risk
+
+
+@dataclass(frozen=True)
+class _Ties:
+    """Efron's correction, in the slots with several events.
+
+    With his denominators D = S0 - f E0, the last three fields are the event weight times the
+    means of f/D, f/D^2 and f^2/D^2. `tie` gives each row's position in `slots`.
+    """
+
+    slots: Ints
+    rows: Ints
+    tie: Ints
+    risk: Floats
+    f_d: Floats
+    f_dd: Floats
+    ff_dd: Floats
+
+
+class Sweep:
+    """Risk sets and the baseline hazard, for given risks and additive rates.
+
+    `event` may be fractional. Passing `frequency` selects Efron's rule for ties over Breslow's.
+    With a `rate`, the slots must end wherever a risk set changes.
+    """
+
+    def __init__(
+        self,
+        risk: Risk,
+        weight: Floats,
+        event: Bools | Floats,
+        frequency: Floats | None = None,
+        rate: Floats | None = None,
+    ) -> None:
+        self.risk, self.slots, self.weight, self.rate = risk, risk.slots, weight, rate
+        self.failing = np.flatnonzero(event)
+        self.failing_slot = self.slots.last[self.failing] - 1
+        self.delta = event[self.failing].astype(float)
+        self.events = sum_by(self.failing_slot, weight[self.failing] * self.delta, len(self.slots))
+        self.s0 = risk.over_risk_sets(np.ones((len(weight), 1)), weight)[:, 0]
+        self.per_risk = reciprocal(self.s0)
+        self.jump = self.events * self.per_risk
+        self.jump_variance = self.jump * self.per_risk
+        self._log_ties = np.zeros(0)
+        self.ties = None if frequency is None else self._correct_ties(frequency)
+        self.drift = None
+        if rate is not None:
+            total_rate = self.presence.over_risk_sets(rate[:, None], weight)[:, 0]
+            self.drift = -total_rate * self.slots.width * self.per_risk
+
+    @cached_property
+    def presence(self) -> ConstantRisk:
+        return at_risk(self.slots)
+
+    def _correct_ties(self, frequency: Floats) -> _Ties | None:
+        count = sum_by(self.failing_slot, frequency[self.failing], len(self.slots))
+        if not len(slots := np.flatnonzero(count > 1)):
+            return None
+        tied = count[self.failing_slot] > 1
+        rows, slot = self.failing[tied], self.failing_slot[tied]
+        tie, risk = np.searchsorted(slots, slot), np.exp(self.risk.log_at(rows, slot))
+        means = np.zeros((len(slots), 6))
+        e0 = sum_by(tie, self.weight[rows] * risk, len(slots))
+        _core.efron_sums(self.s0[slots], e0, count[slots], means)
+        self._log_ties = means[:, 0]
+        _, d, f_d, dd, f_dd, ff_dd = means.T * self.events[slots]
+        self.jump[slots], self.jump_variance[slots] = d, dd
+        return _Ties(slots, rows, tie, risk, f_d, f_dd, ff_dd)
+
+    @property
+    def increment(self) -> Floats:
+        return self.jump if self.drift is None else self.jump + self.drift
+
+    def log_likelihood(self, time_weight: Floats) -> float:
+        """Give the log partial likelihood, each slot's part multiplied by its `time_weight`."""
+        log_s0 = np.log(self.s0, out=np.zeros_like(self.s0), where=self.events > 0)
+        if self.ties is not None:
+            log_s0[self.ties.slots] = self._log_ties
+        mass = self.weight[self.failing] * self.delta * time_weight[self.failing_slot]
+        own = mass @ self.risk.log_at(self.failing, self.failing_slot)
+        return float(own - (time_weight * self.events) @ log_s0)
+
+    def _expected(self, time: TimeWeights) -> Floats:
+        """Give int f r_i dLambda for each row and function f."""
+        increments = time.at * self.jump[:, None]
+        if self.drift is not None:
+            increments += time.across * self.drift[:, None]
+        expected = self.risk.over_follow_up(increments)
+        if (ties := self.ties) is not None:
+            spared = time.at[ties.slots] * ties.f_d[:, None]
+            expected[ties.rows] -= ties.risk[:, None] * spared[ties.tie]
+        return expected
+
+    def _elapsed(self, across: Floats) -> Floats:
+        """Give int f du over each row."""
+        return self.presence.over_follow_up(across * self.slots.width[:, None])
+
+    def martingales(self, time: TimeWeights) -> Floats:
+        """Give int f dM_i for each row and function f."""
+        residuals = -self._expected(time)
+        residuals[self.failing] += self.delta[:, None] * time.at[self.failing_slot]
+        if self.rate is not None:
+            residuals -= self.rate[:, None] * self._elapsed(time.across)
+        return residuals
+
+    def score(self, columns: Columns) -> Floats:
+        """Evaluate the equations. Wbar drops out, as sum_i w_i dM_i = 0 in every slot."""
+        by_function = self.martingales(columns.time) * self.weight[:, None]
+        return (by_function.T @ columns.values)[columns.function_of, columns.value_of]
+
+    def _sums(self, columns: Columns) -> tuple[Floats, Floats]:
+        """Give S1 for each slot and E1, its part from the failing rows, for each tied slot."""
+        s1 = columns.pick(self.risk.over_risk_sets(columns.values, self.weight))
+        if (ties := self.ties) is None:
+            return s1, s1[:0]
+        tied = (self.weight[ties.rows] * ties.risk)[:, None] * columns.values[ties.rows]
+        return s1, columns.pick(sum_by(ties.tie, tied, len(ties.slots)))
+
+    def _mean_increments(self, time: TimeWeights, s1: Floats, e1: Floats) -> Floats:
+        factor = time.at * self.jump_variance[:, None]
+        if self.drift is not None:
+            factor += time.across * (self.drift * self.per_risk)[:, None]
+        increments = factor * s1
+        if (ties := self.ties) is not None:
+            increments[ties.slots] -= time.at[ties.slots] * ties.f_dd[:, None] * e1
+        return increments
+
+    def mean_increments(self, columns: Columns) -> Floats:
+        """Give Wbar dLambda in each slot: minus the slope of dLambda in W's coefficients."""
+        return self._mean_increments(columns.own_time, *self._sums(columns))
+
+    def _spared_means(self, ties: _Ties, time: TimeWeights, s1: Floats, e1: Floats) -> Floats:
+        """Give the part of Wbar dLambda that a row failing in a tied slot is spared."""
+        at = time.at[ties.slots]
+        return at * (ties.f_dd[:, None] * s1[ties.slots] - ties.ff_dd[:, None] * e1)
+
+    def information(self, left: Columns, right: Columns) -> Floats:
+        """Give minus the slope of the equations of `left` in log-risk coefficients of `right`."""
+        pairs = [(f, g) for f in np.unique(left.function_of) for g in np.unique(right.function_of)]
+        information = np.zeros((len(left), len(right)))
+        if not pairs:
+            return information
+        of_left, of_right = np.array(pairs).T
+        expected = self._expected(left.time[of_left] * right.time[of_right])
+        for column, (f, g) in enumerate(pairs):
+            i, j = np.flatnonzero(left.function_of == f), np.flatnonzero(right.function_of == g)
+            weighted = left[i].pick(left.values) * (self.weight * expected[:, column])[:, None]
+            information[np.ix_(i, j)] = weighted.T @ right[j].pick(right.values)
+        s1, e1 = self._sums(left)
+        same = right.values is left.values and np.array_equal(left.value_of, right.value_of)
+        right_s1, right_e1 = (s1, e1) if same else self._sums(right)
+        right_at = right.own_time.at
+        information -= self._mean_increments(left.own_time, s1, e1).T @ (right_s1 * right_at)
+        if (ties := self.ties) is not None:
+            spared = self._spared_means(ties, left.own_time, s1, e1)
+            information += spared.T @ (right_e1 * right_at[ties.slots])
+        return information
+
+    def _exposure(self, columns: Columns, s1: Floats) -> Floats:
+        across = columns.own_time.across
+        own = columns.pick(columns.values) * self._elapsed(across)
+        return own - self._elapsed(across * s1 * self.per_risk[:, None])
+
+    def rate_information(self, columns: Columns, rates: Floats) -> Floats:
+        """Give minus the slope of the equations in coefficients that make a_i = rates[i] @ b."""
+        exposure = self._exposure(columns, self._sums(columns)[0])
+        return exposure.T @ (rates * self.weight[:, None])
+
+    def _schoenfeld(self, columns: Columns, s1: Floats, e1: Floats) -> Floats:
+        slot = self.failing_slot
+        mean = s1[slot] * (self.jump[slot] / self.events[slot])[:, None]
+        if (ties := self.ties) is not None:
+            spared = e1 * (ties.f_d / self.events[ties.slots])[:, None]
+            mean[np.searchsorted(self.failing, ties.rows)] -= spared[ties.tie]
+        return (columns.pick(columns.values[self.failing]) - mean) * columns.own_time.at[slot]
+
+    def schoenfeld(self, columns: Columns) -> Floats:
+        """Give W_i - Wbar at the event, for each failing row."""
+        return self._schoenfeld(columns, *self._sums(columns))
+
+    def score_residuals(self, columns: Columns) -> Floats:
+        """Give int (W_i - Wbar) dM_i for each row: the slope of the equations in its weight."""
+        s1, e1 = self._sums(columns)
+        time = columns.own_time
+        residuals = self.risk.over_follow_up(self._mean_increments(time, s1, e1))
+        expected = self._expected(columns.time)
+        if expected.shape[1] > 1:
+            expected = expected[:, columns.function_of]
+        residuals -= columns.pick(columns.values) * expected
+        residuals[self.failing] += self.delta[:, None] * self._schoenfeld(columns, s1, e1)
+        if (ties := self.ties) is not None:
+            spared = self._spared_means(ties, time, s1, e1)
+            residuals[ties.rows] -= ties.risk[:, None] * spared[ties.tie]
+        if self.rate is not None:
+            residuals -= self.rate[:, None] * self._exposure(columns, s1)
+        return residuals
+
+    def add_baseline_influence(
+        self, out: Floats, units: Units, h: Floats, ends: Ints, events_only: bool = False
+    ) -> None:
+        """Add to ``out[unit, t]`` its part in sum_k h_k dLambda_k over ``ends[t - 1]:ends[t]``.
+
+        That part is int h dM_i / S0, the slope in the unit's weight; or int h dN_i / S0.
+        """
+        slot = self.failing_slot
+        own = self.delta * self.jump[slot] / self.events[slot]
+        if (ties := self.ties) is not None and not events_only:
+            own[np.searchsorted(self.failing, ties.rows)] += ties.risk * ties.f_dd[ties.tie]
+        column = np.searchsorted(ends, slot, side="right")
+        seen = column < len(ends)
+        failing = units.select(self.failing[seen])
+        np.add.at(out, (failing.index, column[seen]), failing.scale * (own * h[slot])[seen])
+        if events_only:
+            return
+        shared = self.jump_variance
+        if self.drift is not None and self.rate is not None:
+            shared = shared + self.drift * self.per_risk
+            rated = Units(units.index, units.scale * self.rate, units.count)
+            self.presence.add_running(out, rated, -h * self.slots.width * self.per_risk, ends)
+        self.risk.add_running(out, units, -h * shared, ends)

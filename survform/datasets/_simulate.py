@@ -1,0 +1,50 @@
+"""Draw a data set from a named design."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survform._errors import check_choice, check_count
+from survform.datasets import _hazard_designs
+
+_DESIGNS: dict[str, Callable[..., pd.DataFrame]] = {
+    **_hazard_designs.DESIGNS,
+}
+
+
+def simulate(design: str, n: int = 200, seed: Any = 0, **options: Any) -> pd.DataFrame:
+    """Simulate subjects from a model whose true values are known.
+
+    Parameters
+    ----------
+    design : str
+        One of the designs that the manual's page on data sets lists, such as "shape_invariant".
+    n : int
+        The number of subjects.
+    seed : int, numpy Generator or None
+        Anything that ``numpy.random.default_rng`` takes.
+    **options
+        The design's own options.
+
+    Returns
+    -------
+    DataFrame
+        ``attrs["formula"]`` is the true model, ``attrs["keywords"]`` what else fitting it needs,
+        and ``attrs["truth"]`` the true values of its constant parameters.
+
+    Examples
+    --------
+    >>> import survform as sf
+    >>> data = sf.datasets.simulate("shape_invariant", n=500, seed=1)
+    >>> data.attrs["formula"]
+    'Surv(time, status) ~ aft(z1) + ph(z2) + add(z3)'
+    >>> data.attrs["truth"]
+    {'aft(z1)': 0.5, 'ph(z2)': -0.5, 'add(z3)': 0.2}
+    """
+    check_choice("design", design, _DESIGNS)
+    check_count("n", n, 1)
+    frame = _DESIGNS[design](np.random.default_rng(seed), n, **options)
+    frame.attrs.setdefault("keywords", {})
+    return frame
