@@ -12,10 +12,11 @@ from libc.stdlib cimport calloc, free
 cdef inline void add_exactly(double* total, double* error, double value) noexcept nogil:
     # Knuth's two-sum. Rows leave a risk set by subtraction, which would otherwise wipe out
     # small risks that sat beside a large one.
-    cdef double rounded = total[0] + value
-    cdef double part = rounded - total[0]
-    error[0] += (total[0] - (rounded - part)) + (value - part)
+    cdef double before = total[0]
+    cdef double rounded = before + value
+    cdef double part = rounded - before
     total[0] = rounded
+    error[0] += (before - (rounded - part)) + (value - part)
 
 
 cdef void* zeroed(Py_ssize_t count, size_t size) except NULL:

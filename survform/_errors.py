@@ -15,7 +15,7 @@ class FormulaError(ValueError):
     >>> import survform as sf
     >>> sf.hazard("Surv(time, status) ~ add(age / 10)", sf.datasets.load("veteran"))
     Traceback (most recent call last):
-    survform.FormulaError: ... I(age / 10)...
+    survform.FormulaError: ... Arithmetic goes in I(): add(I(age / 10)).
     """
 
     __module__ = "survform"

@@ -26,7 +26,7 @@ def build_design(
     recipe = Recipe(formula, [table] if visits is None else [table, visits], keywords, context)
     dropped = Dropped(keywords.missing)
     follow_up = read_follow_up(recipe, table, visits, keywords, dropped)
-    rows, encoded, notes = _encode(recipe, follow_up.rows, dropped)
+    rows, encoded, event_values, notes = _encode(recipe, follow_up.rows, dropped)
 
     present = np.zeros(len(follow_up.subjects), dtype=bool)
     present[rows.subject] = True
@@ -49,6 +49,8 @@ def build_design(
         values=encoded.values,
         offset=encoded.offset,
         event=rows.event == 1,
+        event_known=~np.isnan(rows.event),
+        event_values=event_values,
         frequency=frequency,
         sampling=sampling,
         cluster=cluster,
@@ -65,17 +67,20 @@ def build_design(
     )
 
 
-def _encode(recipe: Recipe, rows: Rows, dropped: Dropped) -> tuple[Rows, Encoded, list[str]]:
+def _encode(
+    recipe: Recipe, rows: Rows, dropped: Dropped
+) -> tuple[Rows, Encoded, Floats, list[str]]:
     """Code the rows, first dropping any where an expression such as log(-1) is undefined."""
     notes: list[str] = []
     while len(rows):
         encoded = recipe.encoder.learn(rows.frame, rows.labels)
-        if not encoded.undefined:
-            return rows, encoded, notes
-        keep = dropped.incomplete(encoded.undefined, rows.labels)
+        for_events = recipe.event_encoder.learn(rows.frame, rows.labels)
+        if not (undefined := encoded.undefined | for_events.undefined):
+            return rows, encoded, for_events.values, notes
+        keep = dropped.incomplete(undefined, rows.labels)
         if keep.any():
             notes.append(
-                f"{listing(encoded.undefined)} is undefined in {rows_at(rows.labels[~keep])}, "
+                f"{listing(undefined)} is undefined in {rows_at(rows.labels[~keep])}, "
                 "which are dropped as missing."
             )
             warn(notes[-1])

@@ -48,10 +48,13 @@ class Design(Intervals):
     """The fitted rows, with all that describes them.
 
     `subject` and `cluster` number their groups from 0 without gaps. `frequency` counts identical
-    subjects and `sampling` weights them; `weight` is their product.
+    subjects and `sampling` weights them; `weight` is their product. With an event model,
+    `event_values` are its columns, and `event` is False wherever it is not `event_known`.
     """
 
     event: Bools
+    event_known: Bools
+    event_values: Floats
     frequency: Floats
     sampling: Floats
     cluster: Ints | None
@@ -175,6 +178,8 @@ class Design(Intervals):
             values=self.values[keep],
             offset=self.offset[keep],
             event=self.event[keep],
+            event_known=self.event_known[keep],
+            event_values=self.event_values[keep],
             frequency=frequency[keep],
             sampling=self.sampling[keep],
             cluster=None if cluster is None else np.unique(cluster[keep], return_inverse=True)[1],

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survform._arrays import Bools, Floats, Ints
+from survform._arrays import Bools, Floats, Ints, run_starts
 from survform._design.recipe import Keywords, Recipe
 from survform._design.response import check_order, read_event, read_time, refuse_infinite
 from survform._design.rows import Dropped, Rows, refuse_overlaps
@@ -33,6 +33,7 @@ def read_follow_up(
     recipe: Recipe, data: Table, visit_table: Table | None, keywords: Keywords, dropped: Dropped
 ) -> FollowUp:
     fixed, measured = recipe.read_covariates(data, visit_table)
+    fixed |= recipe.read(data, recipe.event_encoder.uses)
     for key in _PER_ROW:
         if (given := getattr(keywords, key)) is not None:
             at_visits = visit_table and isinstance(given, str) and given not in data.columns
@@ -56,12 +57,15 @@ def read_follow_up(
     response = recipe.formula.response
     names = (response.start or "start", response.stop, response.event or "event")
     check_order(names[:2], rows.start, rows.stop, rows.labels)
-    needs = [*recipe.encoder.needs, *_PER_ROW]
+    if response.kind != "Surv":
+        rows = _chain_events(rows, response.kind, keywords)
+    needs = [*recipe.encoder.needs, *recipe.event_encoder.needs, *_PER_ROW]
     repeated = visits is not None and visit_table is None
     if repeated:
         rows = one_row_per_subject(rows.select(subject >= 0), names, subjects)
     gaps = {show("id"): rows.subject < 0}
-    for name, values in zip(names, (rows.start, rows.stop, rows.event), strict=True):
+    required = (rows.start, rows.stop, rows.event)[: 3 if recipe.formula.event_model is None else 2]
+    for name, values in zip(names, required, strict=False):
         gaps[name] = gaps.get(name, False) | np.isnan(values)
     gaps |= {show(key): pd.isna(rows.frame[key].values) for key in needs if key in rows.frame}
     # Where the response is repeated, rows are counted as visits and not again as subjects.
@@ -70,7 +74,7 @@ def read_follow_up(
     followed = np.unique(rows.subject) if visits is not None else None
     rows = rows.select(dropped.record("no follow-up", _empty_rows(rows, recipe)))
     if keywords.id is not None:
-        refuse_overlaps(rows, subjects, recipe.start is not None)
+        refuse_overlaps(rows, subjects, has_start=recipe.start is not None)
     if visits is not None and followed is not None:
         gaps = {show("visit_time"): np.isnan(visits.time), show("id"): visits.subject == -1}
         visits = visits.select(dropped.incomplete(gaps, visits.labels))
@@ -152,10 +156,30 @@ def _merge_times(rows: Rows, visits: Visits | None) -> tuple[Rows, Visits | None
     return replace(rows, start=merged[0], stop=merged[1]), visits, tolerance
 
 
+def _chain_events(rows: Rows, kind: str, keywords: Keywords) -> Rows:
+    """Start each row of a Recur or Gap response at its subject's previous time."""
+    if keywords.id is None or keywords.visit_time is not None:
+        raise DataError(
+            f"{kind}(time, event) takes id= and no visits: one row for each event or end of "
+            "follow-up, with time counted from the subject's origin."
+        )
+    order = np.lexsort((-rows.event, rows.stop, rows.subject))
+    start = np.empty(len(rows))
+    start[order] = np.where(run_starts(rows.subject[order]), 0, np.roll(rows.stop[order], 1))
+    repeats = (start == rows.stop) & (rows.event == 1) & (rows.subject >= 0)
+    if repeats.any():
+        raise DataError(
+            f"An event falls at time 0 or at its subject's previous time in "
+            f"{rows_at(rows.labels[repeats])}. In {kind}(time, event), time counts from the "
+            "subject's origin and each event needs a later time than the one before."
+        )
+    return replace(rows, start=start)
+
+
 def _empty_rows(rows: Rows, recipe: Recipe) -> Bools:
     """Mark rows of zero length that carry no information."""
     empty = rows.start == rows.stop
-    if not (instant := empty & (rows.event == 1)).any():
+    if not (instant := empty & (rows.event != 0)).any():
         return empty
     if recipe.start is not None:
         raise DataError(

@@ -48,5 +48,5 @@ def to_long(
     2   2    0.0  182.0      0   1.1
     """
     keywords = Keywords(id, visit_time, visits, cluster, weights, freq_weights, missing)
-    parsed = parse_formula(formula, Grammar("to_long", ROLES))
+    parsed = parse_formula(formula, Grammar("to_long", ROLES, ("Surv", "Recur", "Gap")))
     return long_frame(build_design(parsed, data, keywords, caller_variables()), coded=False)

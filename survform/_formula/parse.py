@@ -50,11 +50,16 @@ class Block:
 
 @dataclass(frozen=True)
 class Formula:
-    """A formula cut into its parts, not yet tied to any data."""
+    """A formula cut into its parts, not yet tied to any data.
+
+    With an `event_model`, the terms of a regression for the event indicator, a missing indicator
+    is data and its row is kept.
+    """
 
     text: str
     response: Response
     blocks: tuple[Block, ...]
+    event_model: tuple[Block, ...] | None = None
 
 
 def parse_formula(formula: str, grammar: Grammar) -> Formula:

@@ -5,7 +5,9 @@ in standard errors. The slope in a rough parameter is a central difference over 
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Protocol
 
 import numpy as np
@@ -33,6 +35,10 @@ class Point(Protocol):
 
     @property
     def score(self) -> Floats: ...
+
+    @property
+    def admissible(self) -> bool:
+        """Whether the parameters describe a possible model; a root elsewhere is an artefact."""
 
     def variance(self) -> Floats: ...
 
@@ -217,27 +223,44 @@ def _settle(system: System, local: _Local, point: Point, iterations: int) -> Roo
     return root
 
 
-def other_roots(system: System, root: Root, covariance: Floats, axes: Ints) -> list[Floats]:
+def other_roots(
+    system: System, root: Root, bread: Floats, covariance: Floats, axes: Ints
+) -> list[Floats]:
     """Look 4 and 10 standard errors either way along each axis for a second root.
 
-    Far from a lone root the equations still point back to it. Where they do not, solve from there.
+    Far from a lone root a Newton step still leads back to it. Where it does not, solve from there.
     """
     assert root.widths is not None
     errors, found = np.sqrt(np.diag(covariance)), [root.params]
+
+    def is_known(params: Floats) -> bool:
+        return any(np.max(np.abs(params - known) / errors) < 2 for known in found)
+
     with np.errstate(all="ignore"):
-        for j in axes:
-            for sign in (-1, 1):
-                for distance in (4, 10):
-                    shift = sign * distance * covariance[j] / errors[j]
-                    if np.max(np.abs(shift) * system.spread) > 3 * _LONGEST_STEP:
-                        break
-                    pull = system.at(root.params + shift).score[j]
-                    if np.isfinite(pull) and pull * sign < 0:
-                        continue
-                    other = find_root(system, root.params + shift, root.widths, Control(maxiter=15))
-                    if other.converged and all(
-                        np.max(np.abs(other.params - known) / errors) > 2 for known in found
-                    ):
-                        found.append(other.params)
+        for j, sign in product(axes, (-1, 1)):
+            for distance in (4, 10):
+                shift = sign * distance * covariance[j] / errors[j]
+                if np.max(np.abs(shift) * system.spread) > 3 * _LONGEST_STEP:
+                    break
+                point = system.at(root.params + shift)
+                if point.admissible and sign * bread[j] @ point.score > 0:
+                    other = _descend(system, root.params + shift, point, root.widths, is_known)
+                    found += [] if other is None else [other]
                     break
     return found[1:]
+
+
+def _descend(
+    system: System, params: Floats, point: Point, widths: Floats, is_known: Callable[[Floats], bool]
+) -> Floats | None:
+    """Take a few Newton steps toward a new root, giving up once they slow or lead elsewhere."""
+    with suppress(LinAlgError):
+        for _ in range(8):
+            local = _linearize(system, params, point, widths)
+            if (norm := local.norm(local.score)) < _NEAR_ENOUGH:
+                return params
+            params = params + _capped(system, local.inverse_slope @ local.score)
+            point, widths = system.at(params), _next_widths(system, local)
+            if is_known(params) or not point.admissible or local.norm(point.score) > 0.7 * norm:
+                break
+    return None

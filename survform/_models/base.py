@@ -14,7 +14,7 @@ from survform._design.frames import long_frame
 from survform._design.parameters import Parameter
 from survform._design.recipe import Keywords
 from survform._errors import check_choice, check_count, listing
-from survform._formula.parse import Grammar, parse_formula
+from survform._formula.parse import Formula, Grammar, parse_formula
 from survform._inference.bootstrap import bootstrap
 from survform._inference.fit import Fit
 from survform._inference.solution import Control
@@ -30,9 +30,12 @@ class Model:
     _parameters: list[Parameter]
 
     def __init__(self, formula: str, data: Any, keywords: Keywords) -> None:
-        parsed = parse_formula(formula, self._grammar)
+        parsed = self._parse(formula)
         self._design = build_design(parsed, data, keywords, caller_variables())
         self.formula = parsed.text
+
+    def _parse(self, formula: str) -> Formula:
+        return parse_formula(formula, self._grammar)
 
     @classmethod
     def from_formula(cls, formula: str, data: Any, **keywords: Any) -> Self:

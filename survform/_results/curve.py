@@ -167,9 +167,9 @@ class Curve:
         >>> band = curve.confidence_band()
         >>> band.round(2)
           label  time  estimate  lower  upper
-        0   all  90.0      0.46   0.34   0.58
+        0   all  90.0      0.46   0.33   0.58
         >>> band.attrs["window"]
-        {'all': (8.0, 287.0)}
+        {'all': (10.0, 314.0)}
         """
         frames, windows = self._band_frames(alpha, kind, window, draws, seed, transform)
         band = pd.concat(frames, ignore_index=True)
@@ -246,7 +246,7 @@ class Curve:
         >>> fit.get_effect("tv(karno)").average((0, 60)).round(3)
                    estimate     se  lower  upper
         label
-        tv(karno)    -0.052  0.008 -0.067 -0.037
+        tv(karno)    -0.046  0.006 -0.058 -0.034
         """
         windows = [
             default_window(p) if window is None else self._snapped(window) for p in self._processes

@@ -134,7 +134,7 @@ class Results(LikelihoodModelResults):
         Examples
         --------
         >>> veteran_fit.conf_int().loc["age"].round(3).tolist()
-        [-0.025, 0.011]
+        [-0.023, 0.013]
         """
         check_alpha(alpha)
         margin = ndtri(1 - alpha / 2) * self.bse
@@ -158,7 +158,7 @@ class Results(LikelihoodModelResults):
         Examples
         --------
         >>> veteran_fit.summary_frame().loc["ph(trt)", ["measure", "effect"]].tolist()
-        ['hazard ratio', np.float64(1.0...)]
+        ['hazard ratio', np.float64(0.986...)]
         """
         parameters, scales = self._fit.parameters, self._fit.describe().scales
         limits = self.conf_int(alpha)
@@ -229,7 +229,7 @@ class Results(LikelihoodModelResults):
         --------
         >>> test = veteran_fit.wald_test("ph(trt) = 0, age = 0")
         >>> round(float(test.pvalue), 2)
-        0.76
+        0.87
         """
         matrix, constants = read_constraints(r_matrix, self.model.exog_names)
         errors = np.sqrt(np.abs(np.diag(matrix @ self._covariance @ matrix.T)))
@@ -258,7 +258,7 @@ class Results(LikelihoodModelResults):
         Examples
         --------
         >>> veteran_fit.t_test("10 * age").effect.round(2)
-        array([-0.07])
+        array([-0.05])
         """
         return self._on_arrays().t_test(
             read_constraints(r_matrix, self.model.exog_names), **options
@@ -306,7 +306,7 @@ class Results(LikelihoodModelResults):
         >>> smaller = sf.hazard("Surv(time, status) ~ karno + trt + age", veteran).fit()
         >>> statistic, pvalue, df = veteran_fit.compare_lr_test(smaller)
         >>> round(statistic, 1), df
-        (15.0, 3)
+        (16.2, 3)
         """
         if not isinstance(restricted, Results):
             raise TypeError("compare_lr_test takes the smaller model's results, from its fit().")
@@ -337,7 +337,7 @@ class Results(LikelihoodModelResults):
         >>> veteran_fit.test_constant_effect().round(3)
                    statistic  df  pvalue
         term
-        tv(karno)     14.067   3   0.003
+        tv(karno)     15.183   3   0.002
         """
         return self._fit.constant_effect_tests(
             self._covariance, None if window is None else read_window(window)
@@ -421,7 +421,7 @@ class Results(LikelihoodModelResults):
         Examples
         --------
         >>> round(veteran_fit.concordance(), 2)
-        0.71
+        0.7
         """
         return self._fit.concordance()
 
@@ -462,7 +462,7 @@ class Results(LikelihoodModelResults):
         >>> veteran_fit.predict(patients, times=[30, 90]).round(2)
                  0     1
         time
-        30.0  0.53  0.93
+        30.0  0.51  0.92
         90.0  0.20  0.73
         """
         return self._predictor.predict(newdata, times, what, visits, monotone)
@@ -541,7 +541,7 @@ class Results(LikelihoodModelResults):
         --------
         >>> effect = veteran_fit.get_effect("tv(karno)", times=[10, 200])
         >>> effect.summary_frame().estimate.round(3).tolist()
-        [-0.059, -0.003]
+        [-0.054, 0.009]
         """
         return self._predictor.effect(term, times)
 

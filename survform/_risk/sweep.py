@@ -63,6 +63,7 @@ class Sweep:
         self.jump = self.events * self.per_risk
         self.jump_variance = self.jump * self.per_risk
         self._log_ties = np.zeros(0)
+        self._last_sums = np.zeros(0), np.zeros(0)
         self.ties = None if frequency is None else self._correct_ties(frequency)
         self.drift = None
         if rate is not None:
@@ -131,7 +132,11 @@ class Sweep:
 
     def _sums(self, columns: Columns) -> tuple[Floats, Floats]:
         """Give S1 for each slot and E1, its part from the failing rows, for each tied slot."""
-        s1 = columns.pick(self.risk.over_risk_sets(columns.values, self.weight))
+        values, sums = self._last_sums
+        if values is not columns.values:
+            sums = self.risk.over_risk_sets(columns.values, self.weight)
+            self._last_sums = columns.values, sums
+        s1 = columns.pick(sums)
         if (ties := self.ties) is None:
             return s1, s1[:0]
         tied = (self.weight[ties.rows] * ties.risk)[:, None] * columns.values[ties.rows]
@@ -167,9 +172,7 @@ class Sweep:
             i, j = np.flatnonzero(left.function_of == f), np.flatnonzero(right.function_of == g)
             weighted = left[i].pick(left.values) * (self.weight * expected[:, column])[:, None]
             information[np.ix_(i, j)] = weighted.T @ right[j].pick(right.values)
-        s1, e1 = self._sums(left)
-        same = right.values is left.values and np.array_equal(left.value_of, right.value_of)
-        right_s1, right_e1 = (s1, e1) if same else self._sums(right)
+        (s1, e1), (right_s1, right_e1) = self._sums(left), self._sums(right)
         right_at = right.own_time.at
         information -= self._mean_increments(left.own_time, s1, e1).T @ (right_s1 * right_at)
         if (ties := self.ties) is not None:

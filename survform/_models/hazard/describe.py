@@ -108,3 +108,12 @@ def second_root(parameters: Sequence[Parameter], root: Floats) -> str:
         f"The estimating equations have a second root, at {shown}. The one reported was reached "
         "from the starting values; the data may not tell the two apart."
     )
+
+
+def negative_baseline(design: Design) -> str:
+    names = ", ".join(design.columns[j].name for j in design.in_roles("add"))
+    return (
+        f"The additive part, {names}, explains more events than there are. The baseline hazard is "
+        "then negative, and the signs of the other effects are reversed. Move the zero of x to a "
+        "value within the data, as in add(center(x))."
+    )

@@ -123,6 +123,17 @@ class State:
         return self.sweep.score(self.instruments)
 
     @property
+    def admissible(self) -> bool:
+        """Whether the multiplicative part of the hazard is positive on the whole.
+
+        Beside add terms the equations often have a mirror root, where those terms explain more
+        events than there are and the other effects, acting on a negative baseline, change sign.
+        With add terms alone the baseline is only the hazard at zero, and may well be negative.
+        """
+        alone = len(self.equations.layout.add) == len(self.params)
+        return alone or bool(self.sweep.increment @ self.sweep.s0 > 0)
+
+    @property
     def rates(self) -> Floats:
         """The slope of the additive rate on the baseline clock in b3."""
         return self.equations.pieces.values[:, self.equations.layout.add] / self.clock[:, None]
@@ -142,9 +153,9 @@ class State:
         """Give minus the slope, in every parameter, of the equations of any columns."""
         layout, columns = self.equations.layout, columns_at(self)
         slope = np.zeros((len(columns), len(self.params)))
-        slope[:, layout.ph] = self.sweep.information(columns, self.covariates[layout.ph])
         if self.equations.additive:
             slope[:, layout.add] = self.sweep.rate_information(columns, self.rates)
+        slope[:, layout.ph] = self.sweep.information(columns, self.covariates[layout.ph])
         for j, (below, above) in zip(layout.aft, neighbours, strict=False):
             change = below.sweep.score(columns_at(below)) - above.sweep.score(columns_at(above))
             slope[:, j] = change / (above.params[j] - below.params[j])

@@ -97,19 +97,25 @@ class HazardFit(Fit):
 
     def review(self) -> None:
         """Work out what the user's own fit reports, and a replicate has no need of."""
-        layout = self.settings.layout
         if self._equations.has_likelihood:
             with np.errstate(all="ignore"):
                 self.llf = self._state.sweep.log_likelihood(self._state.time_weight.at[:, 0])
-        cautions = []
-        # With add terms alone the equations are linear, and in Cox's case a concave score.
-        axes = layout.aft if not len(layout.add) else np.union1d(layout.aft, layout.ph)
-        if self.solution.converged and len(axes) and np.isfinite(self._linear.bread).all():
-            system = system_of(self._equations, np.arange(len(self.params)))
-            scores = self._linear.influence(self.design.subject_units)
-            for other in other_roots(system, self.solution, scores.T @ scores, axes):
-                cautions.append(describe.second_root(self.parameters, other))
-        self.cautions = tuple(cautions)
+        if self.solution.converged:
+            self.cautions = tuple(
+                describe.second_root(self.parameters, r) for r in self._other_roots()
+            )
+            if not self._state.admissible:
+                self.cautions += (describe.negative_baseline(self.design),)
+
+    def _other_roots(self) -> list[Floats]:
+        layout = self.settings.layout
+        # Cox's equations are the slope of a concave function, and Lin and Ying's are linear.
+        if layout.is_cox or len(layout.add) == len(self.params):
+            return []
+        system = system_of(self._equations, np.arange(len(self.params)))
+        influence = self._linear.influence(self.design.subject_units)
+        axes = np.union1d(layout.aft, layout.add)
+        return other_roots(system, self.solution, self._linear.bread, influence.T @ influence, axes)
 
     def describe(self) -> Description:
         settings = self.settings

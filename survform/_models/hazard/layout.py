@@ -133,4 +133,6 @@ class Layout:
 
     def rate(self, pieces: Pieces, params: Floats) -> Floats:
         """Give b3'Z3."""
-        return pieces.values[:, self.add] @ params[self.add]
+        coefficients = np.zeros(pieces.values.shape[1])
+        coefficients[self.add] = params[self.add]
+        return pieces.values @ coefficients

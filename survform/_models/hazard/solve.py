@@ -32,6 +32,10 @@ class _Stage:
     def score(self) -> Floats:
         return self.state.score[self.free]
 
+    @property
+    def admissible(self) -> bool:
+        return self.state.admissible
+
     def variance(self) -> Floats:
         # By subject even with clusters, so that the estimate does not depend on them.
         units = self.state.equations.design.subject_units

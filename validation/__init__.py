@@ -1,0 +1,1 @@
+"""Long simulations that check coverage, size and power."""

@@ -1,0 +1,1 @@
+"""Each module has ``run(runs)``, which returns its tables as Markdown."""
