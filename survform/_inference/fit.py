@@ -139,5 +139,9 @@ class Fit(ABC):
         """Give what two fits must share for their log-likelihoods to be compared."""
         return type(self)
 
+    def can_stand_for(self, own: Column, other: Column) -> bool:
+        """Say whether one of this fit's columns has all the freedom of a restricted fit's."""
+        return True
+
     def _lacks(self, what: str) -> NoReturn:
         raise NotImplementedError(f"{self.describe().title} does not have {what}.")

@@ -38,6 +38,19 @@ def root_of(covariance: Floats) -> Floats:
     return (vectors * np.sqrt(values)) @ vectors.T * scale
 
 
+def root_for_draws(covariance: Floats) -> Floats:
+    """Give a root that is quicker to find, at the price of a billionth more variance."""
+    scale = np.sqrt(np.maximum(np.diag(covariance), 0))
+    safe = np.where(scale > 0, scale, 1)
+    try:
+        return (
+            np.linalg.cholesky(covariance / np.outer(safe, safe) + 1e-9 * np.eye(len(safe))).T
+            * scale
+        )
+    except LinAlgError:
+        return root_of(covariance)
+
+
 def quadratic_form(vector: Floats, covariance: Floats) -> float:
     """Give v' C^-1 v, or NaN if C is singular."""
     return float(vector @ inverse_or_nan(covariance) @ vector)

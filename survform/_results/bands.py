@@ -1,14 +1,16 @@
 """Pointwise intervals and simultaneous bands around one process."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from survform._arrays import Floats, reciprocal, thin
-from survform._inference.linear import root_of
+from survform._inference.linear import root_for_draws
 from survform._inference.multipliers import draw_suprema
 from survform._inference.process import Process
 
+KINDS = ("ep", "hw", "linear")
 MOST_TIMES = 1000
 _FEW_EVENTS = 10
 
@@ -98,22 +100,24 @@ class Band:
             np.maximum(value, 0) if self.transformed else reciprocal(self.quantity.stretch(value))
         )
 
-    def critical_value(
-        self,
-        process: Process,
-        window: tuple[float, float],
-        alpha: float,
-        draws: int,
-        seed: int | None,
-    ) -> float:
-        """Give the 1 - alpha quantile of the supremum of |error| / shape over the window."""
-        events = np.unique(process.event_times)
-        events = events[(events > window[0]) & (events < window[1])]
-        times = np.union1d(thin(events, MOST_TIMES), np.linspace(*window, 25))
-        value = process.value(times)
-        times, value = times[np.isfinite(value)], value[np.isfinite(value)]
-        if not len(times):
-            return np.nan
-        covariance = process.covariance(times)
-        root = root_of(covariance) * reciprocal(self.shape(value, np.diag(covariance)))
-        return float(np.quantile(draw_suprema(root, draws, seed), 1 - alpha))
+
+def draw_band_suprema(
+    bands: Sequence[Band],
+    process: Process,
+    window: tuple[float, float],
+    draws: int,
+    seed: int | None,
+) -> dict[Band, Floats]:
+    """Draw the supremum of |error| / shape over the window. One set of errors serves every band."""
+    events = np.unique(process.event_times)
+    events = events[(events > window[0]) & (events < window[1])]
+    times = np.union1d(thin(events, MOST_TIMES), np.linspace(*window, 25))
+    value = process.value(times)
+    times, value = times[np.isfinite(value)], value[np.isfinite(value)]
+    if not len(times):
+        return dict.fromkeys(bands, np.full(1, np.nan))
+    covariance = process.covariance(times)
+    scales = np.array([reciprocal(band.shape(value, np.diag(covariance))) for band in bands])
+    return dict(
+        zip(bands, draw_suprema(root_for_draws(covariance), draws, seed, scales), strict=True)
+    )

@@ -1,6 +1,7 @@
 """An estimate over time with its errors: intervals, bands, averages and plots for every model."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,14 @@ from survform._design.times import read_times, read_window
 from survform._errors import DataError, check_alpha, check_choice, check_count
 from survform._inference.process import Process, Survival
 from survform._results import curve_plot, plot_style
-from survform._results.bands import MOST_TIMES, Band, Quantity, default_window
+from survform._results.bands import (
+    KINDS,
+    MOST_TIMES,
+    Band,
+    Quantity,
+    default_window,
+    draw_band_suprema,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,6 +59,7 @@ class Curve:
         grid = thin(design.event_times, MOST_TIMES) if grid is None else grid
         self._times = read_times(times) if self._chosen else grid
         self._snapped_times = design.snap(self._times)
+        self._drawn: dict[object, dict[Band, Floats]] = {}
         self._pointwise: dict[int, tuple[Floats, Floats]] = {}
 
     def __repr__(self) -> str:
@@ -191,7 +200,7 @@ class Curve:
         transform: str | None,
     ) -> tuple[list[pd.DataFrame], list[tuple[float, float]]]:
         check_alpha(alpha)
-        check_choice("kind", kind, ("ep", "hw", "linear"))
+        check_choice("kind", kind, KINDS)
         check_count("draws", draws, int(np.ceil(1 / alpha)))
         quantity, transformed = self._quantity, self._is_transformed(transform)
         if kind == "hw" and quantity.name not in ("survival", "cumhaz"):
@@ -209,13 +218,25 @@ class Curve:
             inside, critical = np.isnan(value) & np.isnan(value).all(), np.nan
             if first <= last:
                 inside = (times >= first) & (times <= last)
-                critical = band.critical_value(process, (first, last), alpha, draws, seed)
+                suprema = self._suprema(band, number, (first, last), draws, seed)
+                critical = float(np.quantile(suprema, 1 - alpha))
             margin = np.where(np.isnan(variance), np.nan, critical * band.shape(value, variance))
             lower, upper = quantity.interval(value, margin, transformed)
             rows = self._rows(number, estimate=quantity.shown(value), lower=lower, upper=upper)
             frames.append(rows[inside])
             windows.append((first, last))
         return frames, windows
+
+    def _suprema(
+        self, band: Band, number: int, window: tuple[float, float], draws: int, seed: int | None
+    ) -> Floats:
+        key = number, window, draws, seed, band.transformed
+        if key not in self._drawn or seed is None:
+            bands = [replace(band, kind=kind) for kind in KINDS]
+            self._drawn[key] = draw_band_suprema(
+                bands, self._processes[number], window, draws, seed
+            )
+        return self._drawn[key][band]
 
     def _snapped(self, window: Any) -> tuple[float, float]:
         first, last = self._design.snap(np.array(read_window(window))).tolist()

@@ -62,7 +62,8 @@ def _columns_outside(full: Fit, restricted: Fit) -> list[str]:
     outside = []
     for j, column in enumerate(small.columns):
         varies = any(p.varies and p.column == column for p in restricted.parameters)
-        basis = big.values[:, [not varies or c in varying for c in big.columns]]
+        able = [(not varies or c in varying) and full.can_stand_for(c, column) for c in big.columns]
+        basis = big.values[:, able]
         values = np.column_stack([basis, small.values[:, j]])
         rows = np.bincount(big.stratum)[:, None]
         values -= (sum_by(big.stratum, values, big.n_strata) / rows)[big.stratum]

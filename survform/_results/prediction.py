@@ -71,8 +71,8 @@ class Predictor:
         ]
         return Curve(self.fit.design, quantity, paths.labels.tolist(), processes, times)
 
-    def contrast(self, a: Any, b: Any, times: Any, what: str | None, visits: Any) -> Curve:
-        quantity = self._quantity(what)
+    def pairs(self, a: Any, b: Any, visits: Any) -> tuple[list[str], list[tuple[Paths, Paths]]]:
+        """Pair the subjects of a contrast, and label each pair."""
         sides = [list(read_paths(self.fit.design, side, visits).each()) for side in (a, b)]
         count = max(map(len, sides))
         if min(map(len, sides)) not in (1, count):
@@ -83,13 +83,17 @@ class Predictor:
         pairs = list(zip(*(side * (count // len(side)) for side in sides), strict=True))
         names = [(first.labels[0], second.labels[0]) for first, second in pairs]
         labels = [f"{x} - {y}" if x != y else "a - b" + f" ({x})" * (count > 1) for x, y in names]
+        return labels, pairs
+
+    def contrast(self, a: Any, b: Any, times: Any, what: str | None, visits: Any) -> Curve:
+        quantity, (labels, pairs) = self._quantity(what), self.pairs(a, b, visits)
         build = partial(_difference, quantity.survival, self.robust)
         processes = [self.process(partial(build, pair)) for pair in pairs]
         return Curve(self.fit.design, contrast_of(quantity), labels, processes, times)
 
     def effect(self, term: str, times: Any) -> Curve:
         fit = self.fit
-        combinations = _read_effect(term, fit.design.columns)
+        combinations = read_effect(term, fit.design.columns)
         processes = [self.process(partial(_effect, self.robust, c)) for c in combinations.values()]
         averages = [
             sum(w * fit.average_effect(column) for w, column in c) for c in combinations.values()
@@ -112,7 +116,7 @@ def _effect(robust: bool, combination: list[tuple[float, Column]], fit: Fit) -> 
     return Combination([(w, fit.effect_process(column, robust)) for w, column in combination])
 
 
-def _read_effect(term: str, columns: list[Column]) -> dict[str, list[tuple[float, Column]]]:
+def read_effect(term: str, columns: list[Column]) -> dict[str, list[tuple[float, Column]]]:
     """Find the columns of a term, or else read a contrast of columns such as "tv(a) - tv(b)"."""
     if not isinstance(term, str):
         raise FormulaError(f"A term is named by a string, such as 'tv(x)'; got {term!r}.")

@@ -84,3 +84,17 @@ def messy_rows(n=60, seed=0):
 
 def fit_simulated(data, **options):
     return sf.hazard(data.attrs["formula"], data, **data.attrs["keywords"]).fit(**options)
+
+
+def cut_rows(rows, cuts):
+    edges = [0, *cuts, np.inf]
+    pieces = [
+        rows.assign(
+            start=rows.start.clip(lower=low),
+            stop=rows.stop.clip(upper=high),
+            event=rows.event * (rows.stop <= high),
+            interval=j,
+        )
+        for j, (low, high) in enumerate(zip(edges, edges[1:], strict=False))
+    ]
+    return pd.concat(pieces).query("start < stop")

@@ -159,7 +159,7 @@ def _supremum(linear: Linearized, draws: int, seed: int | None) -> tuple[float, 
 
 
 def _covariate_groups(values: Floats, failing: Ints) -> Floats:
-    """Indicate each column's quartile groups among the events, and pairs of upper halves."""
+    """Indicate each column's quarters and upper half among the events, and pairs of halves."""
     groups, halves = [], []
     for column in np.unique(values, axis=1).T if values.size else []:
         levels = np.arange(1, _GROUPS_PER_COLUMN) / _GROUPS_PER_COLUMN
@@ -170,5 +170,6 @@ def _covariate_groups(values: Floats, failing: Ints) -> Floats:
         group = np.searchsorted(cuts, column)
         groups += [group == j for j in range(len(cuts) == 1, len(cuts) + 1)]
         halves.append(group > len(cuts) // 2)
+        groups += halves[-1:] * (len(cuts) > 2)
     groups += [a & b for a, b in combinations(halves[:_CROSSED_COLUMNS], 2)]
     return np.array(groups, dtype=float).reshape(-1, len(values)).T.copy()

@@ -46,9 +46,9 @@ class Layout:
         self._offset_centre = design.event_mean(design.offset)
         centred = (design.values[design.event] - self._centre)[:, expansion.value_of]
         at_events = functions if self.timed else self._levels[interval]
-        self._shift = np.average(centred * at_events[:, expansion.function_of], 0, weight)
+        self._shift = weight @ (centred * at_events[:, expansion.function_of]) / weight.sum()
         self._shift[self.add] = 0
-        deviation = np.sqrt(np.average((design.values - design.values.mean(0)) ** 2, 0))
+        deviation = design.values.std(axis=0)
         size = np.sqrt(np.average(functions**2, 0, weight))
         self.spread = deviation[expansion.value_of] * size[expansion.function_of]
 

@@ -10,9 +10,8 @@ from survform._models.hazard.equations import State, risk_of
 from survform._models.hazard.linearized import Linearized
 from survform._risk.columns import TimeWeights
 from survform._risk.concordance import concordance, timed_concordance
+from survform._risk.residuals import KINDS, deviance
 from survform._risk.slots import make_slots
-
-KINDS = ("martingale", "deviance", "score", "schoenfeld", "scaled_schoenfeld", "dfbeta")
 
 
 def residuals(linear: Linearized, kind: str) -> pd.Series | pd.DataFrame:
@@ -50,9 +49,7 @@ def _deviance(martingale: Floats, state: State) -> Floats:
             "Deviance residuals are not defined with add terms, where a row's expected number "
             "of events can be negative. Use martingale residuals."
         )
-    event = state.equations.design.event
-    log_expected = np.log(event - martingale, out=np.zeros_like(martingale), where=event)
-    return np.sign(martingale) * np.sqrt(np.maximum(-2 * (martingale + log_expected), 0))
+    return deviance(martingale, state.equations.design.event)
 
 
 def concordance_of(state: State, baseline: Baseline) -> float:

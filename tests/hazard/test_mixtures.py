@@ -1,0 +1,159 @@
+"""Mixed models against a slow direct version of their equations, and published check values."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import fsolve, minimize_scalar
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+import survform as sf
+from tests.support.data import PBC_FORMULA, cut_rows, load, messy_rows, pbcseq
+from tests.support.direct import MIXTURES, Direct, formula_of
+
+
+@pytest.mark.parametrize("weight", ["logrank", "gehan"])
+@pytest.mark.parametrize("roles", MIXTURES, ids=formula_of)
+def test_equations_at_fixed_coefficients(roles, weight):
+    rows = messy_rows()
+    formula = formula_of(roles, " + strata(g) + offset(o)")
+    model = sf.hazard(formula, rows, id="id", weights="w", additive_weight="plain")
+    b = np.linspace(0.3, -0.2, len(model.exog_names))
+    with pytest.warns(ConvergenceWarning, match="maxiter=0"):
+        fit = model.fit(weight=weight, start_params=b, maxiter=0)
+    gehan = weight == "gehan"
+    direct = Direct.of(
+        rows, **roles, weight="w", stratum="g", offset="o", time_weight=weight if gehan else None
+    )
+    unit = model._design.total_weight if gehan else 1
+    assert_allclose(fit._fit._state.score * unit, direct.score(b), rtol=1e-10)
+    assert_allclose(fit.residuals("score") * unit, direct.residuals(b), rtol=1e-9, atol=1e-10)
+
+
+@pytest.mark.parametrize("scale", ["scaled", "plain"])
+@pytest.mark.parametrize("roles", MIXTURES, ids=formula_of)
+def test_root_and_sandwich(roles, scale):
+    rows = messy_rows(120, seed=1)
+    fit = sf.hazard(formula_of(roles), rows, id="id", cluster="family", additive_weight=scale).fit()
+    solution, b = fit._fit.solution, fit.params.to_numpy()
+    direct = Direct.of(rows, **roles)
+    if solution.scale_params is not None:
+        direct = direct.scaled_at(solution.scale_params)
+    score, variance = direct.score(b), direct.variance(b, rows.id.to_numpy())
+    assert score @ np.linalg.solve(variance, score) < (0.05 if "aft" in roles else 1e-14)
+
+    n_aft = len(roles.get("aft", []))
+    bread = np.linalg.inv(
+        direct.slope(b, np.append(solution.widths, np.full(len(b) - n_aft, 1e-5)))
+    )
+    sandwich = bread @ direct.variance(b, rows.family.to_numpy()) @ bread.T
+    assert_allclose(fit.cov_params(), sandwich, rtol=1e-6)
+    by_subject = np.sqrt(np.diag(bread @ variance @ bread.T))
+    assert_allclose(solution.widths, by_subject[:n_aft], rtol=0.3)
+
+
+def test_the_scale_comes_from_the_fit_without_add_terms():
+    rows = messy_rows(120, seed=1)
+    cox = sf.hazard("Surv(start, stop, event) ~ x + v", rows, id="id", ties="breslow").fit()
+    direct = Direct.of(rows, ph=["x", "v"], add=["a"]).scaled_at([*cox.params, 0])
+    fit = sf.hazard("Surv(start, stop, event) ~ x + v + add(a)", rows, id="id").fit()
+    assert_allclose(fit.params, fsolve(direct.score, [*cox.params, 0], xtol=1e-11), rtol=1e-8)
+
+
+@pytest.mark.parametrize("roles", [{"ph": ["x", "v"]}, {"ph": ["x"], "add": ["a"]}], ids=formula_of)
+def test_a_function_of_time_weights_the_equations(roles):
+    def weight(t):
+        return np.exp(-t / 2)
+
+    rows = messy_rows()
+    model = sf.hazard(formula_of(roles), rows, id="id", ties="breslow", additive_weight="plain")
+    fit, direct = model.fit(weight=weight), Direct.of(rows, **roles, time_weight=weight)
+    assert_allclose(fit.params, fsolve(direct.score, np.zeros(2), xtol=1e-11), rtol=1e-7)
+    assert fit.cov_type == "robust"
+    assert np.isnan(fit.llf)
+
+
+def test_gehan_minimises_its_convex_loss():
+    data = load("veteran")
+    fit = sf.hazard("Surv(time, status) ~ aft(karno)", data).fit(weight="gehan")
+
+    def loss(b):
+        moved = (np.log(data.time) + b * data.karno).to_numpy()
+        return np.maximum(moved - moved[data.status == 1, None], 0).sum()
+
+    assert abs(fit.params.iloc[0] - minimize_scalar(loss).x) < 0.04 * fit.bse.iloc[0]
+
+
+def test_steps_beside_aft_and_add_follow_real_time():
+    rows = messy_rows(120, seed=1)
+    formula = "Surv(start, stop, event) ~ aft(z) + tv(x, cuts=[2]) + add(a)"
+    fit = sf.hazard(formula, rows, id="id", additive_weight="plain").fit()
+    cut = cut_rows(rows, [2])
+    cut = cut.assign(early=cut.x * (cut.interval == 0), late=cut.x * (cut.interval == 1))
+    steps = fit.get_effect("tv(x)", [2, 3]).summary_frame().estimate
+    b = np.array([fit.params["aft(z)"], *steps, fit.params["add(a)"]])
+    direct = Direct.of(cut, ["z"], ["early", "late"], ["a"])
+    score = direct.score(b)
+    norm = score @ np.linalg.solve(direct.variance(b, cut.id.to_numpy()), score)
+    assert_allclose(norm, fit._fit.solution.norm, rtol=1e-6)
+    assert norm < 0.05
+
+
+def test_a_smooth_function_is_held_at_its_mean_over_each_intervals_events():
+    rows = messy_rows(120, seed=1)
+    formula = "Surv(start, stop, event) ~ x + tt(x, 'log') + add(a)"
+    fit = sf.hazard(formula, rows, id="id", grid=4, additive_weight="plain").fit()
+    cut = cut_rows(rows, rows.stop[rows.event == 1].quantile([0.25, 0.5, 0.75]))
+    level = np.log(cut.stop[cut.event == 1]).groupby(cut.interval[cut.event == 1]).mean()
+    cut["x_log_t"] = cut.x * cut.interval.map(level)
+    direct = Direct.of(cut, ph=["x", "x_log_t"], add=["a"])
+    assert_allclose(fit.params, fsolve(direct.score, np.zeros(3), xtol=1e-11), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("scale", "expected"), [("scaled", [0.455, -0.712, 0.62]), ("plain", [0.51, -0.763, 0.92])]
+)
+def test_veteran_check_values(scale, expected):
+    formula = (
+        "Surv(time / 100, status) ~ aft(I(celltype == 'smallcell')) + ph(I(karno / 20))"
+        " + add(I(celltype == 'adeno'))"
+    )
+    fit = sf.hazard(formula, load("veteran"), additive_weight=scale).fit()
+    assert (np.abs(fit.params - expected) < 0.07 * fit.bse).all()
+    if scale == "scaled":
+        assert_allclose(fit.bse, [0.27, 0.12, 0.16], atol=0.005)
+
+
+def test_pbcseq_check_values():
+    fit = sf.hazard(PBC_FORMULA, pbcseq(), id="id", visit_time="year").fit()
+    names = ["aft(albumin0)", "ph(trt)", "tv(log(bili))", "add(age)"]
+    in_print = [1, 1, 1, 1e3]
+    assert_allclose(fit.params[names] * in_print, [-0.67, -0.10, 1.62, 0.19], atol=0.005)
+    assert_allclose(fit.bse[names] * in_print, [0.31, 0.24, 0.21, 0.07], atol=0.005)
+    assert (fit.nobs, fit.n_events, fit.cov_type) == (312, 140, "robust")
+
+
+def test_pbcseq_has_no_root_with_the_plain_weight():
+    model = sf.hazard(PBC_FORMULA, pbcseq(), id="id", visit_time="year", additive_weight="plain")
+    with pytest.warns(ConvergenceWarning, match=r"add\(age\).*no root"):
+        fit = model.fit()
+    assert not fit.converged
+    assert "did not converge" in str(fit.summary())
+
+
+def test_a_negative_baseline_is_reported():
+    formula = "Surv(time, status == 2) ~ ph(log(bili)) + add(I(age + 400))"
+    with pytest.warns(UserWarning, match="baseline hazard is then negative"):
+        sf.hazard(formula, load("pbc"), additive_weight="plain").fit(start_params=[-0.1, 7e-6])
+
+
+def test_the_summary_says_where_zero_matters():
+    rows = messy_rows(120, seed=1)
+
+    def says_so(terms):
+        fit = sf.hazard(f"Surv(start, stop, event) ~ {terms}", rows, id="id").fit()
+        return "center(x)" in fit.summary().as_text()
+
+    assert says_so("x + add(a)")
+    assert says_so("tv(x, df=2) + aft(z)")
+    assert not says_so("add(a + x)")
+    assert not says_so("x + aft(z)")
