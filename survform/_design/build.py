@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survform._arrays import Floats, Ints
+from survform._arrays import Floats
 from survform._caller import warn
 from survform._design.design import Design
 from survform._design.follow_up import read_follow_up
 from survform._design.recipe import Keywords, Recipe
-from survform._design.rows import Dropped, Rows, varying_subjects
+from survform._design.rows import Dropped, Rows, refuse_varying, whole_subjects
 from survform._design.table import Table
 from survform._errors import DataError, listing, rows_at
 from survform._formula.encoder import Encoded
@@ -35,9 +35,9 @@ def build_design(
     cluster = clusters = None
     if keywords.cluster is not None:
         cluster, clusters = pd.factorize(rows.frame["cluster"], sort=True)
-        _refuse_varying("cluster", cluster, subject, subjects)
+        refuse_varying("cluster", cluster, subject, subjects)
     if keywords.freq_weights is not None:
-        _refuse_varying("freq_weights", frequency, subject, subjects)
+        refuse_varying("freq_weights", frequency, subject, subjects)
 
     coded = {column.name for column in recipe.encoder.columns}
     raw = {recipe.scope.column_of[alias]: rows.frame[alias] for alias in recipe.encoder.uses}
@@ -77,6 +77,8 @@ def _encode(
         for_events = recipe.event_encoder.learn(rows.frame, rows.labels)
         if not (undefined := encoded.undefined | for_events.undefined):
             return rows, encoded, for_events.values, notes
+        if recipe.formula.response.kind != "Surv":
+            undefined = whole_subjects(undefined, rows.subject)
         keep = dropped.incomplete(undefined, rows.labels)
         if keep.any():
             notes.append(
@@ -96,11 +98,3 @@ def _encode(
 
 def _weights(rows: Rows, key: str) -> Floats:
     return rows.frame[key].to_numpy(copy=True) if key in rows.frame else np.ones(len(rows))
-
-
-def _refuse_varying(keyword: str, values: np.ndarray, subject: Ints, subjects: pd.Index) -> None:
-    if len(varying := varying_subjects(values, subject)):
-        raise DataError(
-            f"{keyword}= changes between the rows of {rows_at(subjects[varying], 'subject')}. "
-            "It must have one value for each subject."
-        )

@@ -137,7 +137,7 @@ class Design(Intervals):
         if self.given & {"id", "cluster"}:
             return np.arange(self.units.count)
         keys = (self.weight, self.offset, self.stratum, self.event, self.start, self.stop)
-        return np.lexsort((*self.values.T, *keys))
+        return np.lexsort((*self.event_values.T, self.event_known, *self.values.T, *keys))
 
     def event_mean(self, values: Floats) -> Floats:
         """Average row values over the events: a centre that splitting a row does not move."""

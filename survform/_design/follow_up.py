@@ -9,7 +9,7 @@ import pandas as pd
 from survform._arrays import Bools, Floats, Ints, run_starts
 from survform._design.recipe import Keywords, Recipe
 from survform._design.response import check_order, read_event, read_time, refuse_infinite
-from survform._design.rows import Dropped, Rows, refuse_overlaps
+from survform._design.rows import Dropped, Rows, refuse_overlaps, refuse_varying, whole_subjects
 from survform._design.table import Frame, Table
 from survform._design.times import merge_close_times
 from survform._design.visits import Visits, attach_visits, one_row_per_subject
@@ -68,6 +68,8 @@ def read_follow_up(
     for name, values in zip(names, required, strict=False):
         gaps[name] = gaps.get(name, False) | np.isnan(values)
     gaps |= {show(key): pd.isna(rows.frame[key].values) for key in needs if key in rows.frame}
+    if response.kind != "Surv":
+        gaps = whole_subjects(gaps, rows.subject)
     # Where the response is repeated, rows are counted as visits and not again as subjects.
     tally = Dropped(keywords.missing, {}, dropped.incomplete_columns) if repeated else dropped
     rows = rows.select(tally.incomplete(gaps, rows.labels))
@@ -89,7 +91,10 @@ def read_follow_up(
             dropped.incomplete(unseen, rows.labels, "no usable visit")
         rows = cut
     for key in {"weights", "freq_weights"} & rows.frame.keys():
-        rows = rows.select(dropped.record("zero weight", rows.frame[key].to_numpy() == 0))
+        weightless = rows.frame[key].to_numpy() == 0
+        if response.kind != "Surv":
+            refuse_varying(key, 1 * weightless, rows.subject, subjects)
+        rows = rows.select(dropped.record("zero weight", weightless))
     return FollowUp(rows, subjects, tolerance, in_days)
 
 

@@ -18,7 +18,9 @@ def long_frame(design: Design, coded: bool) -> pd.DataFrame:
         recipe.id or "id": design.subjects[design.subject].to_numpy(),
         "start": design.start,
         "stop": design.stop,
-        "event": design.event.astype(np.int64),
+        "event": design.event.astype(np.int64)
+        if design.event_known.all()
+        else np.where(design.event_known, design.event, np.nan),
     }
     extra = dict(by_name) if coded else {}
     if coded and recipe.encoder.strata:

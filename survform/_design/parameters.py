@@ -68,6 +68,20 @@ class TimeExpansion:
     def functions(self, times: Floats) -> Floats:
         return np.hstack([np.ones((len(times), 1)), *(basis(times) for basis in self.bases)])
 
+    def timed_effects(self, functions: Floats, params: Floats) -> tuple[Ints, Floats]:
+        """Give the row values with time functions, and the varying part of their coefficients."""
+        varying = np.flatnonzero(self.function_of > 0)
+        values, position = np.unique(self.value_of[varying], return_inverse=True)
+        coefficients = np.zeros((functions.shape[1], len(values)))
+        coefficients[self.function_of[varying], position] = params[varying]
+        return values, functions @ coefficients
+
+    def spread(self, design: Design) -> Floats:
+        """Give how far each parameter's column typically differs between rows."""
+        functions = self.functions(design.stop[design.event])
+        size = np.sqrt(np.average(functions**2, 0, design.weight[design.event]))
+        return design.values.std(axis=0)[self.value_of] * size[self.function_of]
+
     def effect_weights(self, column: Column, times: Floats) -> Floats:
         """Give the matrix that maps the parameters to a covariate's whole effect at each time."""
         shares = np.array([p.column.text == column.text for p in self.parameters])

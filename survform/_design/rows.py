@@ -95,3 +95,16 @@ def varying_subjects(values: np.ndarray, subject: Ints, tolerance: float = 0.0) 
     one_row = np.empty(subject.max(initial=-1) + 1, dtype=np.intp)
     one_row[subject] = np.arange(len(subject))
     return np.unique(subject[np.abs(values - values[one_row[subject]]) > tolerance])
+
+
+def refuse_varying(keyword: str, values: np.ndarray, subject: Ints, subjects: pd.Index) -> None:
+    if len(varying := varying_subjects(values, subject)):
+        raise DataError(
+            f"{keyword}= changes between the rows of {rows_at(subjects[varying], 'subject')}. "
+            "It must have one value for each subject."
+        )
+
+
+def whole_subjects(gaps: dict[str, Bools], subject: Ints) -> dict[str, Bools]:
+    """Widen each gap to its subject: with a row for each event, one lost row hides an event."""
+    return {name: np.isin(subject, subject[gap]) for name, gap in gaps.items()}

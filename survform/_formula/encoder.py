@@ -77,6 +77,9 @@ class Encoder:
             for levels in self.strata_levels
         ]
 
+    def is_categorical(self, term: Term) -> bool:
+        return all(code in self._levels for code in term.factors)
+
     def learn(self, frame: Frame, labels: pd.Index) -> Encoded:
         """Learn the coding from these rows, and code them.
 

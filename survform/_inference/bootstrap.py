@@ -113,6 +113,10 @@ class ResampledProcess(Process):
     def n_units(self) -> int:
         return self._replicates.requested
 
+    @property
+    def jump_times(self) -> Floats:
+        return self._own.jump_times
+
     def value(self, times: Floats) -> Floats:
         return self._own.value(times)
 

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from survform._arrays import Floats
+from survform._arrays import Bools, Floats, Ints
 from survform._design.design import Design
 from survform._design.parameters import Parameter
 from survform._design.paths import Paths
@@ -61,6 +61,10 @@ class Fit(ABC):
     cautions: tuple[str, ...] = ()
     default_what: str = "survival"
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Names with an underscore are caches, which are cheaper to rebuild than to send.
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
     @property
     def params(self) -> Floats:
         return self.solution.params
@@ -92,6 +96,15 @@ class Fit(ABC):
     @abstractmethod
     def cumulative_hazard(self, paths: Paths, times: Floats, monotone: bool) -> Floats:
         """Predict at distinct times in order, subjects down, ignoring `span`."""
+
+    def expected_hazard(self, rows: Ints, times: Floats) -> Floats | None:
+        """Accumulate the mean fitted hazard of these rows, or give None to follow each alone."""
+        return None
+
+    @property
+    def observed_events(self) -> Bools | Floats:
+        """Each row's event indicator, or its probability where it is missing."""
+        return self.design.event
 
     @abstractmethod
     def span(self, paths: Paths) -> tuple[Floats, Floats]:

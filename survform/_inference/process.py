@@ -30,6 +30,11 @@ class Process(ABC):
     knots: Floats
     event_times: Floats
 
+    @property
+    def jump_times(self) -> Floats:
+        """The distinct times at which it can jump."""
+        return np.unique(self.event_times)
+
     @abstractmethod
     def value(self, times: Floats) -> Floats:
         """Give the estimate."""
@@ -123,6 +128,10 @@ class Survival(Process):
     def n_units(self) -> int:
         return self._hazard.n_units
 
+    @property
+    def jump_times(self) -> Floats:
+        return self._hazard.jump_times
+
     def value(self, times: Floats) -> Floats:
         return np.exp(-self._hazard.value(times))
 
@@ -147,6 +156,10 @@ class Combination(Process):
     @property
     def n_units(self) -> int:
         return self._terms[0][1].n_units
+
+    @property
+    def jump_times(self) -> Floats:
+        return np.unique(np.concatenate([process.jump_times for _, process in self._terms]))
 
     def _add(self, part: Callable[[Process], Floats]) -> Floats:
         total = self._terms[0][0] * part(self._terms[0][1])

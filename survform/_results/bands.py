@@ -109,7 +109,7 @@ def draw_band_suprema(
     seed: int | None,
 ) -> dict[Band, Floats]:
     """Draw the supremum of |error| / shape over the window. One set of errors serves every band."""
-    events = np.unique(process.event_times)
+    events = process.jump_times
     events = events[(events > window[0]) & (events < window[1])]
     times = np.union1d(thin(events, MOST_TIMES), np.linspace(*window, 25))
     value = process.value(times)

@@ -176,7 +176,7 @@ class Curve:
         >>> band = curve.confidence_band()
         >>> band.round(2)
           label  time  estimate  lower  upper
-        0   all  90.0      0.46   0.33   0.58
+        0   all  90.0      0.46   0.34   0.58
         >>> band.attrs["window"]
         {'all': (10.0, 314.0)}
         """

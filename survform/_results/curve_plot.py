@@ -30,7 +30,7 @@ _SHADE = 0.18
 def drawing_times(process: Process, quantity: Quantity) -> Floats:
     """Give times that trace the curve: an effect between its events, others throughout."""
     first, last = process.span
-    events = np.unique(process.event_times)
+    events = np.unique(process.event_times) if quantity.name == EFFECT.name else process.jump_times
     events = events[(events >= first) & (events <= last)]
     if quantity.name != EFFECT.name:
         return np.union1d(thin(events, MOST_TIMES), [max(first, 0), max(last, 0)])

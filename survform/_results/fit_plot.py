@@ -24,7 +24,7 @@ def fit_plot(fit: Fit, by: Any, ax: "Axes") -> None:
     design, survival = fit.design, fit.default_what == "survival"
     for label, rows in _groups(fit, by).items():
         start, stop = design.start[rows], design.stop[rows]
-        sweep = pooled_sweep(start, stop, design.event[rows], design.weight[rows])
+        sweep = pooled_sweep(start, stop, fit.observed_events[rows], design.weight[rows])
         observed = product_limit(sweep) if survival else np.append(0, sweep.jump.cumsum())
         style = next_style(ax)
         times = np.concatenate([[0], sweep.slots.time, [stop.max()]])
@@ -50,6 +50,8 @@ def expected_hazard(fit: Fit, rows: Ints, times: Floats) -> Floats:
     Unlike an average of survival curves, this is what Kaplan-Meier estimates even with delayed
     entry, changing covariates, or censoring that depends on them.
     """
+    if (own := fit.expected_hazard(rows, times)) is not None:
+        return own
     design = fit.design
     expected, at_risk = np.zeros((2, len(times)))
     for part in blocks(len(rows), len(times)):

@@ -113,7 +113,8 @@ def _difference(survival: bool, robust: bool, pair: tuple[Paths, Paths], fit: Fi
 
 
 def _effect(robust: bool, combination: list[tuple[float, Column]], fit: Fit) -> Process:
-    return Combination([(w, fit.effect_process(column, robust)) for w, column in combination])
+    terms = [(weight, fit.effect_process(column, robust)) for weight, column in combination]
+    return terms[0][1] if len(terms) == 1 and terms[0][0] == 1 else Combination(terms)
 
 
 def read_effect(term: str, columns: list[Column]) -> dict[str, list[tuple[float, Column]]]:

@@ -48,3 +48,8 @@ def _share(counts: Floats) -> float:
     if pairs <= 0:
         raise DataError("Concordance is undefined: nobody is known to outlive another's event.")
     return float((concordant + tied / 2) / pairs)
+
+
+def rounded(score: Floats) -> Floats:
+    """Round away the last bits, in which a matrix product can differ between equal rows."""
+    return np.round(score / (float(np.abs(score).max()) or 1.0), 12)

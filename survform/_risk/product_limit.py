@@ -8,9 +8,9 @@ from survform._risk.slots import make_slots
 from survform._risk.sweep import Sweep
 
 
-def pooled_sweep(start: Floats, stop: Floats, event: Bools, weight: Floats) -> Sweep:
+def pooled_sweep(start: Floats, stop: Floats, event: Bools | Floats, weight: Floats) -> Sweep:
     """Sweep the rows with no covariates or strata, so that its jumps are Nelson-Aalen's."""
-    slots = make_slots(start, stop, np.zeros(len(stop), dtype=np.intp), 1, event)
+    slots = make_slots(start, stop, np.zeros(len(stop), dtype=np.intp), 1, event > 0)
     return Sweep(at_risk(slots), weight, event)
 
 

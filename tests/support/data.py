@@ -3,6 +3,7 @@
 import gzip
 import json
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -95,6 +96,6 @@ def cut_rows(rows, cuts):
             event=rows.event * (rows.stop <= high),
             interval=j,
         )
-        for j, (low, high) in enumerate(zip(edges, edges[1:], strict=False))
+        for j, (low, high) in enumerate(pairwise(edges))
     ]
     return pd.concat(pieces).query("start < stop")

@@ -1,6 +1,7 @@
-"""Zheng and Chen's equations 8, 9 and 11, summed one interval at a time, sharing no package code."""
+"""Zheng and Chen's equations 8, 9 and 11, summed one interval at a time."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import quad
@@ -63,7 +64,7 @@ class Direct:
         clock, risk, rate = self.parts(b)
         start, stop, inside = self.start * clock, self.stop * clock, self.stratum == stratum
         edges = np.unique(np.concatenate([start[inside], stop[inside]]))
-        for low, high in zip(edges, edges[1:], strict=False):
+        for low, high in pairwise(edges):
             present = inside & (start <= low) & (stop >= high)
             if present.any():
                 failing = present & (stop == high) & (self.event == 1)

@@ -24,7 +24,7 @@ def risk_of(layout: Layout, pieces: Pieces, slots: Slots, params: Floats) -> Ris
     eta = layout.log_risk(pieces, params)
     if not layout.timed:
         return ConstantRisk(slots, eta)
-    values, effects = layout.timed_effects(layout.expansion.functions(slots.time), params)
+    values, effects = layout.expansion.timed_effects(layout.expansion.functions(slots.time), params)
     return TimedRisk(slots, eta, pieces.values[:, values], effects)
 
 

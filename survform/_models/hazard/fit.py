@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,14 +11,12 @@ from survform._arrays import Floats
 from survform._design.checks import check_events, check_fixed
 from survform._design.design import Design
 from survform._design.paths import Paths
-from survform._errors import DataError
-from survform._formula.encoder import Column
-from survform._inference.fit import Description, Fit
+from survform._inference.expanded import ExpandedFit
+from survform._inference.fit import Description
 from survform._inference.linear import root_of
-from survform._inference.process import LinearProcess, Process
+from survform._inference.process import Process
 from survform._inference.roots import other_roots
 from survform._inference.solution import Control
-from survform._inference.wald import constant_effect_table
 from survform._models.hazard import describe, diagnostics, residuals
 from survform._models.hazard.baseline import Baseline
 from survform._models.hazard.curves import Errors, HazardProcess
@@ -48,14 +45,15 @@ class Settings:
         return Equations(design, self.layout, self.efron, self.weight)
 
 
-class HazardFit(Fit):
+class HazardFit(ExpandedFit):
     """The estimate, from which everything else is worked out when first asked for."""
 
     solution: Solved
 
     def __init__(self, design: Design, settings: Settings, solution: Solved) -> None:
         self.design, self.settings, self.solution = design, settings, solution
-        self.parameters = settings.layout.expansion.parameters
+        self.expansion = settings.layout.expansion
+        self.parameters = self.expansion.parameters
 
     @classmethod
     def solve(cls, design: Design, settings: Settings, control: Control) -> "HazardFit":
@@ -63,9 +61,6 @@ class HazardFit(Fit):
         fit = cls(design, settings, solve(equations, settings.scaled, control))
         fit.__dict__["_equations"] = equations
         return fit
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
     def refit(self, design: Design) -> "HazardFit":
         check_events(design, len(self.params))
@@ -162,34 +157,6 @@ class HazardFit(Fit):
         self._check_paths(path)
         errors = partial(self._errors, robust)
         return HazardProcess(self._state, self._baseline, path, monotone, errors)
-
-    def _covariance_root(self, robust: bool) -> Floats:
-        return root_of(self.covariance(robust))
-
-    def effect_process(self, column: Column, robust: bool) -> Process:
-        design, expansion = self.design, self.settings.layout.expansion
-        return LinearProcess(
-            partial(expansion.effect_weights, column),
-            self.params,
-            partial(self._covariance_root, robust),
-            (0.0, design.stop.max() + design.tolerance),
-            np.union1d(expansion.breaks, design.event_times),
-            np.sort(design.stop[design.event]),
-        )
-
-    def average_effect(self, column: Column) -> float:
-        return self.settings.layout.expansion.average_effect(column, self.params, self.design)
-
-    def constant_effect_tests(
-        self, covariance: Floats, window: tuple[float, float] | None
-    ) -> pd.DataFrame:
-        times = None
-        if window is not None:
-            times = self.design.event_times
-            times = times[(times > window[0]) & (times <= window[1])]
-            if len(times) < 2:
-                raise DataError(f"The window {window} holds fewer than two event times.")
-        return constant_effect_table(self.settings.layout.expansion, self.params, covariance, times)
 
     def proportional_hazards_tests(
         self, robust: bool, transform: str | Callable[[Floats], Floats], overall: bool

@@ -48,9 +48,7 @@ class Layout:
         at_events = functions if self.timed else self._levels[interval]
         self._shift = weight @ (centred * at_events[:, expansion.function_of]) / weight.sum()
         self._shift[self.add] = 0
-        deviation = design.values.std(axis=0)
-        size = np.sqrt(np.average(functions**2, 0, weight))
-        self.spread = deviation[expansion.value_of] * size[expansion.function_of]
+        self.spread = expansion.spread(design)
 
     def _interval_levels(self, weighted: Floats, interval: Ints) -> Floats:
         """Average the functions over each interval's events, so that tv(x) stays their mean."""
@@ -122,14 +120,6 @@ class Layout:
         else:
             coefficients[self.ph] = params[self.ph]
         return pieces.offset + pieces.values @ coefficients
-
-    def timed_effects(self, functions: Floats, params: Floats) -> tuple[Ints, Floats]:
-        """Give the row values with time functions, and the varying part of their coefficients."""
-        varying = np.flatnonzero(self.expansion.function_of > 0)
-        values, position = np.unique(self.expansion.value_of[varying], return_inverse=True)
-        coefficients = np.zeros((functions.shape[1], len(values)))
-        coefficients[self.expansion.function_of[varying], position] = params[varying]
-        return values, functions @ coefficients
 
     def rate(self, pieces: Pieces, params: Floats) -> Floats:
         """Give b3'Z3."""

@@ -9,8 +9,8 @@ from survform._models.hazard.baseline import Baseline
 from survform._models.hazard.equations import State, risk_of
 from survform._models.hazard.linearized import Linearized
 from survform._risk.columns import TimeWeights
-from survform._risk.concordance import concordance, timed_concordance
-from survform._risk.residuals import KINDS, deviance
+from survform._risk.concordance import concordance, rounded, timed_concordance
+from survform._risk.residuals import KINDS, by_event, deviance
 from survform._risk.slots import make_slots
 
 
@@ -37,10 +37,7 @@ def residuals(linear: Linearized, kind: str) -> pd.Series | pd.DataFrame:
                 "and the log-rank weight. Use test_proportional_hazards()."
             )
         values = state.params + sweep.events.sum() * values @ linear.bread
-    failing = source[sweep.failing]
-    order = np.lexsort((design.stop[failing], design.stratum[failing]))
-    index = pd.Index(design.stop[failing][order], name="time")
-    return pd.DataFrame(values[order], index=index, columns=names)
+    return by_event(design, source[sweep.failing], values, names)
 
 
 def _deviance(martingale: Floats, state: State) -> Floats:
@@ -60,18 +57,13 @@ def concordance_of(state: State, baseline: Baseline) -> float:
     eta, rate = layout.log_risk(pieces, params), layout.rate(pieces, params)
     scores = [score for score in (eta, np.log(state.clock), rate) if np.ptp(score) > 0]
     if not layout.timed and len(scores) <= 1:
-        return concordance(slots, equations.event, equations.weight, _tied([*scores, eta][0]))
+        return concordance(slots, equations.event, equations.weight, rounded([*scores, eta][0]))
     risk = risk_of(layout, pieces, slots, params)
 
     def score(rows: Ints, k: int) -> Floats:
         if layout.timed:
-            return _tied(risk.log_at(rows, np.full(len(rows), k)))
+            return rounded(risk.log_at(rows, np.full(len(rows), k)))
         level = baseline.level(slots.time[k] * state.clock[rows], slots.stratum[k])
-        return _tied(np.exp(eta[rows]) * level + rate[rows] * slots.time[k])
+        return rounded(np.exp(eta[rows]) * level + rate[rows] * slots.time[k])
 
     return timed_concordance(slots, equations.event, equations.weight, score)
-
-
-def _tied(score: Floats) -> Floats:
-    """Round away the last bits, in which a matrix product can differ between equal rows."""
-    return np.round(score / (float(np.abs(score).max()) or 1.0), 12)

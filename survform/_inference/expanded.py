@@ -1,0 +1,49 @@
+"""What fits have in common when their ``tv`` and ``tt`` terms are expanded in a basis."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Floats
+from survform._design.parameters import TimeExpansion
+from survform._errors import DataError
+from survform._formula.encoder import Column
+from survform._inference.fit import Fit
+from survform._inference.linear import root_of
+from survform._inference.process import LinearProcess, Process
+from survform._inference.wald import constant_effect_table
+
+
+class ExpandedFit(Fit):
+    """A fit whose effects over time are linear in its parameters."""
+
+    expansion: TimeExpansion
+
+    def _covariance_root(self, robust: bool) -> Floats:
+        return root_of(self.covariance(robust))
+
+    def effect_process(self, column: Column, robust: bool) -> Process:
+        design = self.design
+        return LinearProcess(
+            partial(self.expansion.effect_weights, column),
+            self.params,
+            partial(self._covariance_root, robust),
+            (0.0, design.stop.max() + design.tolerance),
+            np.union1d(self.expansion.breaks, design.event_times),
+            np.sort(design.stop[design.event]),
+        )
+
+    def average_effect(self, column: Column) -> float:
+        return self.expansion.average_effect(column, self.params, self.design)
+
+    def constant_effect_tests(
+        self, covariance: Floats, window: tuple[float, float] | None
+    ) -> pd.DataFrame:
+        times = None
+        if window is not None:
+            times = self.design.event_times
+            times = times[(times > window[0]) & (times <= window[1])]
+            if len(times) < 2:
+                raise DataError(f"The window {window} holds fewer than two event times.")
+        return constant_effect_table(self.expansion, self.params, covariance, times)

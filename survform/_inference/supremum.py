@@ -1,0 +1,70 @@
+"""The parts of a supremum test of fit that do not depend on the family."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Floats, Ints
+from survform._inference.linear import root_of
+from survform._inference.multipliers import draw_suprema, supremum_pvalue
+from survform._inference.wald import chi_square_table
+
+_GROUPS_PER_COLUMN = 4
+_CROSSED_COLUMNS = 6
+_TIME_POINTS = 10
+
+
+def supremum_test(
+    probe: Callable[[float], tuple[Floats, Floats, Floats]],
+    event_times: Floats,
+    counts: Floats,
+    draws: int,
+    seed: int | None,
+) -> tuple[float, float]:
+    """Give the largest residual sum over groups and the deciles of the events, and its p-value.
+
+    ``probe(end)`` gives each group's sum up to that time, the units' influence on it, and its
+    variance had the parameters been known.
+    """
+    levels = np.arange(1, _TIME_POINTS + 1) / _TIME_POINTS
+    ends = np.unique(np.quantile(event_times, levels, weights=counts, method="inverted_cdf"))
+    values, influences, known = zip(*map(probe, ends), strict=True)
+    influence = np.hstack(influences)
+    covariance = influence.T @ influence
+    # Each group is measured in its own largest standard error, so that small groups count too.
+    largest = np.diag(covariance).reshape(len(ends), -1).max(axis=0)
+    if not (informative := largest > 1e-9 * np.max(known, axis=0)).any():
+        return np.nan, np.nan
+    scale = np.tile(informative / np.sqrt(np.where(informative, largest, 1)), len(ends))
+    statistic = float(np.abs(np.concatenate(values) * scale).max())
+    return statistic, supremum_pvalue(
+        statistic, draw_suprema(root_of(covariance) * scale, draws, seed)
+    )
+
+
+def covariate_groups(values: Floats, failing: Ints) -> Floats:
+    """Indicate each column's quarters and upper half among the events, and pairs of halves."""
+    groups, halves = [], []
+    for column in np.unique(values, axis=1).T if values.size else []:
+        levels = np.arange(1, _GROUPS_PER_COLUMN) / _GROUPS_PER_COLUMN
+        cuts = np.quantile(column[failing], levels, method="inverted_cdf")
+        if len(distinct := np.unique(column)) <= _GROUPS_PER_COLUMN:
+            cuts = distinct
+        cuts = np.unique(cuts[cuts < distinct[-1]]) if cuts[0] < distinct[-1] else distinct[-2:-1]
+        group = np.searchsorted(cuts, column)
+        groups += [group == j for j in range(len(cuts) == 1, len(cuts) + 1)]
+        halves.append(group > len(cuts) // 2)
+        groups += halves[-1:] * (len(cuts) > 2)
+    groups += [a & b for a, b in combinations(halves[:_CROSSED_COLUMNS], 2)]
+    return np.array(groups, dtype=float).reshape(-1, len(values)).T.copy()
+
+
+def goodness_of_fit_table(
+    supremum: tuple[float, float], gill_schumacher: tuple[float, int]
+) -> pd.DataFrame:
+    """Tabulate a (statistic, p-value) and a chi-square (statistic, df)."""
+    table = chi_square_table({"gill-schumacher": gill_schumacher}, index="test")
+    table.loc["supremum"] = supremum[0], np.nan, supremum[1]
+    return table.loc[["supremum", "gill-schumacher"]]
