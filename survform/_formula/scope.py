@@ -22,6 +22,7 @@ _TOKEN = re.compile(
     r"|(?<![\w.])(?P<name>[^\W\d]\w*(?:\.\w+)*)(?P<after>\s*(?:\(|=(?!=)))?"
 )
 _ALIAS = re.compile(r"_column\d+_")
+_STAND_IN = re.compile(r"_(column|text)\d+_")
 _MISSING_AWARE = {"fillna", "isna", "isnan", "isnull", "nan_to_num", "notna", "notnull"}
 
 
@@ -66,6 +67,7 @@ class Scope:
         self._context = context
         self._n_rows = n_rows
         self._objects: dict[str, Any] = {}
+        self._literals: dict[str, str] = {}
         self.column_of: dict[str, str] = {}
 
     def release_caller(self) -> None:
@@ -92,13 +94,14 @@ class Scope:
 
     def show(self, code: str) -> str:
         """Undo `bind`."""
-        return _ALIAS.sub(lambda match: self.column_of.get(match[0], match[0]), code)
+        written = self.column_of | self._literals
+        return _STAND_IN.sub(lambda match: written.get(match[0], match[0]), code)
 
     def _bind_token(self, match: re.Match[str]) -> str:
         if match["q"] is not None:
             return self.alias(match["q"])
         if match["quoted"]:
-            return self.alias(match[0][1:-1]) if match[0][0] == "`" else match[0]
+            return self.alias(match[0][1:-1]) if match[0][0] == "`" else self._bind_string(match[0])
         after, parts = match["after"] or "", match["name"].split(".")
         called = after.endswith("(")
         if after.endswith("=") or (called and self._is_module(parts[0])):
@@ -107,6 +110,15 @@ class Scope:
             if (column := ".".join(parts[:length])) in self._available:
                 return ".".join([self.alias(column), *parts[length:]]) + after
         return match[0]
+
+    def _bind_string(self, literal: str) -> str:
+        """Name a string like '(0, 5]', whose brackets formulaic would try to pair."""
+        if not re.search(r"[][(){}`]", literal):
+            return literal
+        names = {text: name for name, text in self._literals.items()}
+        name = names.get(literal, f"_text{len(names)}_")
+        self._literals[name], self._objects[name] = literal, ast.literal_eval(literal)
+        return name
 
     def _is_module(self, name: str) -> bool:
         return inspect.ismodule(self._context.get(name, FUNCTIONS.get(name)))
@@ -125,7 +137,9 @@ class Scope:
         local = {node.arg for node in nodes if isinstance(node, ast.arg)}
         local |= {node.id for node in names if isinstance(node.ctx, ast.Store)}
         called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
-        outside = [node for node in names if node.id not in local and node.id not in self.column_of]
+        outside = [
+            node for node in names if node.id not in local and not _STAND_IN.fullmatch(node.id)
+        ]
         for node in outside:
             self._capture(node.id, id(node) in called, code)
         if needs_column and not self.columns_in(code):

@@ -20,6 +20,10 @@ class ExpandedFit(Fit):
 
     expansion: TimeExpansion
 
+    @property
+    def earlier_warnings(self) -> list[str]:
+        return super().earlier_warnings + self.expansion.notes
+
     def _covariance_root(self, robust: bool) -> Floats:
         return root_of(self.covariance(robust))
 

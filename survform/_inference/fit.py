@@ -69,6 +69,11 @@ class Fit(ABC):
     def params(self) -> Floats:
         return self.solution.params
 
+    @property
+    def earlier_warnings(self) -> list[str]:
+        """Warnings raised while the model was built, for the summary to repeat."""
+        return list(self.design.notes)
+
     @abstractmethod
     def describe(self) -> Description: ...
 

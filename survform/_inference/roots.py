@@ -209,10 +209,12 @@ def _surrounds_zero(scores: Floats, precision: Floats) -> bool:
 
 def _settle(system: System, local: _Local, point: Point, iterations: int) -> Root:
     """Bring each width to about one standard error."""
-    for _ in range(4):
+    for attempt in range(6):
         widths = _next_widths(system, local)
         if np.allclose(widths, local.widths, rtol=0.15, atol=0):
             break
+        if attempt:  # Go half way, or the width can swing back and forth across one step of U.
+            widths = np.sqrt(widths * local.widths)
         local = _linearize(system, local.params, point, widths)
     root = Root(local.params, iterations, norm=local.norm(local.score), widths=local.widths)
     # On one large step of U the slope grows, and the error shrinks, as fast as the width does.

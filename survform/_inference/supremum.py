@@ -44,12 +44,12 @@ def supremum_test(
     )
 
 
-def covariate_groups(values: Floats, failing: Ints) -> Floats:
+def covariate_groups(values: Floats, failing: Ints, counts: Floats | None = None) -> Floats:
     """Indicate each column's quarters and upper half among the events, and pairs of halves."""
     groups, halves = [], []
-    for column in np.unique(values, axis=1).T if values.size else []:
+    for column in {column.tobytes(): column for column in values.T}.values():
         levels = np.arange(1, _GROUPS_PER_COLUMN) / _GROUPS_PER_COLUMN
-        cuts = np.quantile(column[failing], levels, method="inverted_cdf")
+        cuts = np.quantile(column[failing], levels, weights=counts, method="inverted_cdf")
         if len(distinct := np.unique(column)) <= _GROUPS_PER_COLUMN:
             cuts = distinct
         cuts = np.unique(cuts[cuts < distinct[-1]]) if cuts[0] < distinct[-1] else distinct[-2:-1]

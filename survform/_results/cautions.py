@@ -35,4 +35,4 @@ def raise_cautions(fit: Fit, cov_type: str, replicates: Replicates | None) -> li
     found += [(caution, UserWarning) for caution in fit.cautions]
     for message, category in found:
         warn(message, category)
-    return [message for message, _ in found] + list(design.notes)
+    return [message for message, _ in found] + fit.earlier_warnings

@@ -83,7 +83,9 @@ def _supremum(linear: Linearized, draws: int, seed: int | None) -> tuple[float, 
     """
     state = linear.state
     design = state.equations.design
-    groups = covariate_groups(design.values, np.flatnonzero(design.event))
+    groups = covariate_groups(
+        design.values, np.flatnonzero(design.event), design.frequency[design.event]
+    )
     groups = groups[state.equations.pieces.source]
     event_times = state.sweep.slots.time[state.sweep.failing_slot]
     counts = design.frequency[state.equations.pieces.source[state.sweep.failing]]
