@@ -1,4 +1,7 @@
-"""Set up what the docstring examples and the plots need."""
+"""Set up what the examples, in docstrings and in the manual, and the plots need."""
+
+import doctest
+import re
 
 import matplotlib
 import pytest
@@ -6,6 +9,12 @@ import pytest
 import survform as sf
 
 matplotlib.use("Agg")
+
+# In Markdown an example's output ends at the closing fence, as well as at a blank line.
+doctest.DocTestParser._EXAMPLE_RE = re.compile(
+    doctest.DocTestParser._EXAMPLE_RE.pattern.replace("(?![ ]*>>>)", "(?![ ]*(?:>>>|```))"),
+    re.MULTILINE | re.VERBOSE,
+)
 
 
 @pytest.fixture(scope="session", autouse=True)

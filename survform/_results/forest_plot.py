@@ -1,5 +1,6 @@
 """Draw the effects as a forest plot, a panel for each scale."""
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,7 +28,7 @@ def forest_plot(fit: Fit, frame: pd.DataFrame, alpha: float) -> "Figure":
         len(panels),
         squeeze=False,
         height_ratios=heights,
-        figsize=(8, 0.32 * sum(heights) + 0.95 * len(panels)),
+        figsize=(8, 0.32 * sum(heights) + 1.1 * len(panels)),
         layout="constrained",
     )
     for ax, (scale, rows) in zip(axes[:, 0], panels, strict=True):
@@ -57,7 +58,7 @@ def _panel(ax: "Axes", scale: Scale, rows: pd.DataFrame, alpha: float) -> None:
     ax.set_yticks(position, [plain(name) for name in rows.index])
     ax.set_ylim(len(rows) - 0.3, -0.7)
     ax.set_xlabel(f"{scale.effect.capitalize()} ({100 * (1 - alpha):g}% CI)")
-    ax.set_title(scale.heading, loc="left", fontsize="medium", fontweight="bold")
+    ax.set_title(textwrap.fill(scale.heading, 60), loc="left", fontsize="medium", fontweight="bold")
     numbers = ax.secondary_yaxis("right")
     cells = (effect_cells(row, scale.exponent) for row in rows.itertuples())
     numbers.set_yticks(position, [f"{estimate} ({interval})" for estimate, interval in cells])

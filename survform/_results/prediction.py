@@ -91,10 +91,13 @@ class Predictor:
         processes = [self.process(partial(build, pair)) for pair in pairs]
         return Curve(self.fit.design, contrast_of(quantity), labels, processes, times)
 
+    def effect_process(self, combination: list[tuple[float, Column]]) -> Process:
+        return self.process(partial(_effect, self.robust, combination))
+
     def effect(self, term: str, times: Any) -> Curve:
         fit = self.fit
         combinations = read_effect(term, fit.design.columns)
-        processes = [self.process(partial(_effect, self.robust, c)) for c in combinations.values()]
+        processes = [self.effect_process(c) for c in combinations.values()]
         averages = [
             sum(w * fit.average_effect(column) for w, column in c) for c in combinations.values()
         ]
