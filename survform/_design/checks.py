@@ -81,9 +81,9 @@ def check_information(information: Floats, size: Floats, names: Sequence[str]) -
     if tied := flat or dependent_set(information):
         raise DataError(
             f"{listing((names[j] for j in tied), 10)} cannot be estimated: "
-            f"{'constant' if flat else 'collinear'} among those at risk at each event time. "
-            "A function of time alone is part of the baseline hazard; otherwise use fewer terms, "
-            "strata, cuts or df."
+            f"{'constant' if flat else 'collinear'} among those at risk at each event time "
+            "that has weight. A function of time alone is part of the baseline hazard; otherwise "
+            "use fewer terms, strata, cuts or df."
         )
 
 

@@ -156,6 +156,16 @@ class Design(Intervals):
         )
         return self.snap(below + fraction * (above - below))
 
+    def each_event(self, times: Floats, rows: Ints | Bools) -> Floats:
+        """Sort the times of these rows' events, repeated by frequency up to 100,000 in all."""
+        order = np.argsort(times)
+        counts = np.cumsum(self.frequency[rows][order])
+        if not len(times) or counts[-1] <= len(times):
+            return times[order]
+        size = int(min(counts[-1], max(len(times), 100_000)))
+        spaced = np.searchsorted(counts, np.linspace(0.5, counts[-1] - 0.5, size))
+        return times[order][spaced]
+
     def snap(self, times: Floats) -> Floats:
         """Move times that differ from an observed time only by rounding onto it."""
         return snap(times, self._observed_times, self.tolerance)

@@ -41,6 +41,7 @@ class TimeExpansion:
         self.notes: list[str] = []
         built: dict[object, tuple[Basis | None, int]] = {}
         pairs = []
+        timed = {column.text for column in design.columns if column.term.role == "tt"}
         for j, column in enumerate(design.columns):
             term = column.term
             key = (term.role, term.time.df, term.time.cuts, term.time.function_name)
@@ -49,7 +50,9 @@ class TimeExpansion:
                 built[key] = basis, 1 + sum(map(len, self.bases))
                 self.bases += [] if basis is None else [basis]
             basis, first = built[key]
-            self.parameters.append(Parameter(column.name, column, term.role, term.role == "tt"))
+            # Beside tt(x, f), the coefficient of x is no constant effect but that at f(t) = 0.
+            group = "tt" if term.role == "ph" and column.text in timed else term.role
+            self.parameters.append(Parameter(column.name, column, group, term.role == "tt"))
             pairs.append((j, first if term.role == "tt" else 0))
             if basis is not None and term.role == "tv":
                 self.descriptions[term.name] = basis.description

@@ -108,6 +108,7 @@ class ResampledProcess(Process):
         self._replicates, self._build, self._own = replicates, build, build(replicates.fit)
         own = self._own
         self.span, self.knots, self.event_times = own.span, own.knots, own.event_times
+        self.is_additive = own.is_additive
 
     @property
     def n_units(self) -> int:

@@ -35,8 +35,12 @@ class ExpandedFit(Fit):
             partial(self._covariance_root, robust),
             (0.0, design.stop.max() + design.tolerance),
             np.union1d(self.expansion.breaks, design.event_times),
-            np.sort(design.stop[design.event]),
+            design.each_event(design.stop[design.event], design.event),
         )
+
+    def time_functions(self, column: Column, times: Floats) -> Floats:
+        own = [parameter.column == column for parameter in self.parameters]
+        return self.expansion.functions(times)[:, self.expansion.function_of[own]]
 
     def average_effect(self, column: Column) -> float:
         return self.expansion.average_effect(column, self.params, self.design)

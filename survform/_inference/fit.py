@@ -157,6 +157,10 @@ class Fit(ABC):
         """Give what two fits must share for their log-likelihoods to be compared."""
         return type(self)
 
+    def time_functions(self, column: Column, times: Floats) -> Floats:
+        """Give the functions of time that the column's parameters multiply, times down."""
+        return np.ones((len(times), 1))
+
     def can_stand_for(self, own: Column, other: Column) -> bool:
         """Say whether one of this fit's columns has all the freedom of a restricted fit's."""
         return True

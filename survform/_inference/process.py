@@ -24,11 +24,15 @@ class Process(ABC):
         Times between which it is smooth.
     event_times
         The events that inform it, in order, on its own time axis; they set the default window.
+        ``Design.each_event`` repeats them by their frequency.
+    is_additive
+        Whether it is a cumulative hazard whose errors do not shrink to 0 with it.
     """
 
     span: tuple[float, float]
     knots: Floats
     event_times: Floats
+    is_additive = False
 
     @property
     def jump_times(self) -> Floats:

@@ -25,7 +25,7 @@ _LONGEST_STEP = 1.0
 _NO_ROOT = "no root of the estimating equations was found"
 _FLAT = "the estimating equations carry no information there, as when a group has no events"
 _TIED = (
-    "the estimating equations jump across zero by more than their own standard error, because "
+    "the estimating equations jump across zero by more than their own standard error, as when "
     "the times are too coarsely tied for an aft term"
 )
 
@@ -48,11 +48,15 @@ class Point(Protocol):
 
 @dataclass(frozen=True)
 class System:
-    """Equations to solve. `spread` is as for `maximize`, and 0 for a linear parameter."""
+    """Equations to solve. `spread` is as for `maximize`, and 0 for a linear parameter.
+
+    `reach`, if given, is the longest step for each rough parameter.
+    """
 
     at: Callable[[Floats], Point]
     rough: Ints
     spread: Floats
+    reach: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -106,7 +110,10 @@ def _next_widths(system: System, local: _Local) -> Floats:
 
 
 def _capped(system: System, step: Floats) -> Floats:
-    return step / max(1.0, np.max(np.abs(step) * system.spread) / _LONGEST_STEP)
+    excess = np.max(np.abs(step) * system.spread) / _LONGEST_STEP
+    if system.reach is not None:
+        excess = max(excess, np.max(np.abs(step[system.rough]) / system.reach))
+    return step / max(1.0, excess)
 
 
 def find_root(system: System, start: Floats, widths: Floats, control: Control) -> Root:

@@ -30,7 +30,7 @@ class _ProductLimit(Process):
         self._stretch = reciprocal(np.where(survival[1:] > 0, 1 - sweep.jump, 0.0))
         self._greenwood = sweep.jump_variance * self._stretch
         self.span = 0.0, float(stop.max()) + design.tolerance
-        self.knots, self.event_times = sweep.slots.time, np.sort(stop[event])
+        self.knots, self.event_times = sweep.slots.time, design.each_event(stop[event], rows[event])
 
     @property
     def n_units(self) -> int:

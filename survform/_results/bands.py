@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survform._arrays import Floats, reciprocal, thin
+from survform._arrays import Bools, Floats, reciprocal, thin
 from survform._inference.linear import root_for_draws
 from survform._inference.multipliers import draw_suprema
 from survform._inference.process import Process
@@ -39,13 +39,26 @@ class Quantity:
         """Give the size of the slope of `shown`."""
         return self.shown(value) if self.survival else np.ones_like(value)
 
-    def interval(self, value: Floats, margin: Floats, transformed: bool) -> tuple[Floats, Floats]:
-        """Turn a margin of error on the process into limits for what is shown."""
+    def interval(
+        self, value: Floats, margin: Floats, transformed: bool, faint: Bools | None = None
+    ) -> tuple[Floats, Floats]:
+        """Turn a margin of error on the process into limits for what is shown.
+
+        An additive cumulative hazard that is `faint` against its error may be as good as 0, where
+        its log says nothing. It gets the plain limit below, and above at most 1.72 margins.
+        """
         with np.errstate(all="ignore"):
             centre, half = self.shown(value), margin * self.stretch(value)
             lower, upper = centre - half, centre + half
             if transformed:
                 ends = [self.shown(value * np.exp(sign * margin / value)) for sign in (-1, 1)]
+                if faint is not None:
+                    base = np.maximum(value, margin)
+                    wide = value - margin, value + base * np.expm1(margin / base)
+                    ends = [
+                        np.where(faint, self.shown(w), end)
+                        for w, end in zip(wide, ends, strict=True)
+                    ]
                 lower = np.where(value > 0, np.minimum(*ends), lower)
                 upper = np.where(value > 0, np.maximum(*ends), upper)
         # A raw additive curve may itself lie out of range, and its limits must still enclose it.
@@ -66,6 +79,11 @@ def contrast_of(quantity: Quantity) -> Quantity:
     return Quantity(
         f"{quantity.name} contrast", f"Difference in {quantity.axis.lower()}", None, bounds
     )
+
+
+def faint(process: Process, value: Floats, variance: Floats) -> Bools | None:
+    """Mark where an additive cumulative hazard is within four standard errors of 0."""
+    return value < 4 * np.sqrt(variance) if process.is_additive else None
 
 
 def default_window(process: Process) -> tuple[float, float]:

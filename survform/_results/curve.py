@@ -21,6 +21,7 @@ from survform._results.bands import (
     Quantity,
     default_window,
     draw_band_suprema,
+    faint,
 )
 
 if TYPE_CHECKING:
@@ -129,7 +130,9 @@ class Curve:
         for number in range(len(self._labels)):
             value, variance = self._evaluate(number)
             error = np.sqrt(variance)
-            lower, upper = quantity.interval(value, ndtri(1 - alpha / 2) * error, transformed)
+            near_zero = faint(self._processes[number], value, variance)
+            margin = ndtri(1 - alpha / 2) * error
+            lower, upper = quantity.interval(value, margin, transformed, near_zero)
             se, estimate = error * quantity.stretch(value), quantity.shown(value)
             frames.append(self._rows(number, estimate=estimate, se=se, lower=lower, upper=upper))
         return frames
@@ -182,6 +185,8 @@ class Curve:
         """
         frames, windows = self._band_frames(alpha, kind, window, draws, seed, transform)
         band = pd.concat(frames, ignore_index=True)
+        if not len(band) and np.isnan(windows).all():
+            raise DataError("There is no band, as no events inform the curve.")
         if not len(band):
             raise DataError(
                 "None of the curve's times lies in the band's window, "
@@ -221,7 +226,9 @@ class Curve:
                 suprema = self._suprema(band, number, (first, last), draws, seed)
                 critical = float(np.quantile(suprema, 1 - alpha))
             margin = np.where(np.isnan(variance), np.nan, critical * band.shape(value, variance))
-            lower, upper = quantity.interval(value, margin, transformed)
+            lower, upper = quantity.interval(
+                value, margin, transformed, faint(process, value, variance)
+            )
             rows = self._rows(number, estimate=quantity.shown(value), lower=lower, upper=upper)
             frames.append(rows[inside])
             windows.append((first, last))

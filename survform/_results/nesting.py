@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from survform._arrays import sum_by
+from survform._arrays import Floats, Ints, reciprocal, sum_by
 from survform._design.design import Design
 from survform._errors import listing
+from survform._formula.encoder import Column
 from survform._inference.fit import Fit
 
 
@@ -54,21 +55,60 @@ def _same_follow_up(a: Design, b: Design) -> bool:
 
 
 def _columns_outside(full: Fit, restricted: Fit) -> list[str]:
-    """Name the restricted columns that the full ones do not span, if their rows line up."""
+    """Name what the restricted model has and the full one cannot reproduce."""
     big, small = full.design, restricted.design
-    if len(big) != len(small) or not np.array_equal(big.stop, small.stop):
-        return []
-    varying = {p.column for p in full.parameters if p.varies}
+    rows, times = _matching_rows(big, small), big.event_times
+    counts = np.bincount(big.stratum)[:, None]
+
+    def within_strata(values: Floats) -> Floats:
+        return values - (sum_by(big.stratum, values, big.n_strata) / counts)[big.stratum]
+
     outside = []
     for j, column in enumerate(small.columns):
-        varies = any(p.varies and p.column == column for p in restricted.parameters)
-        able = [(not varies or c in varying) and full.can_stand_for(c, column) for c in big.columns]
-        basis = big.values[:, able]
-        values = np.column_stack([basis, small.values[:, j]])
-        rows = np.bincount(big.stratum)[:, None]
-        values -= (sum_by(big.stratum, values, big.n_strata) / rows)[big.stratum]
-        values /= np.linalg.norm(values, axis=0)
-        fitted = values[:, :-1] @ np.linalg.lstsq(values[:, :-1], values[:, -1])[0]
-        if np.linalg.norm(values[:, -1] - fitted) > 1e-6:
-            outside.append(column.name)
-    return outside
+        shapes = restricted.time_functions(column, times)
+        able = [
+            full.can_stand_for(own, column) and _spans(_shapes_of(full, own, times), shapes)
+            for own in big.columns
+        ]
+        if rows is None:  # The values cannot be compared, so go by their names.
+            inside = any(
+                a and own.text == column.text for a, own in zip(able, big.columns, strict=True)
+            )
+        else:
+            inside = _spans(
+                within_strata(big.values[:, able]), within_strata(small.values[rows, j, None])
+            )
+        outside += [] if inside else [column.name]
+    if rows is None:
+        shown = [
+            [d.recipe.scope.show(code) for code in d.recipe.encoder.offsets] for d in (big, small)
+        ]
+        same_offset = shown[0] == shown[1]
+    else:
+        change = within_strata((small.offset[rows] - big.offset)[:, None])
+        same_offset = np.abs(change).max() < 1e-10 or _spans(within_strata(big.values), change)
+    return outside + ["the offset"] * (not same_offset)
+
+
+def _shapes_of(fit: Fit, column: Column, times: Floats) -> Floats:
+    """Give every function of time that multiplies this column's values, in any term."""
+    twins = [other for other in fit.design.columns if other.text == column.text]
+    return np.hstack([fit.time_functions(twin, times) for twin in twins])
+
+
+def _spans(basis: Floats, targets: Floats) -> bool:
+    basis, targets = (a * reciprocal(np.linalg.norm(a, axis=0)) for a in (basis, targets))
+    left = targets - basis @ np.linalg.lstsq(basis, targets)[0]
+    return bool(np.linalg.norm(left, axis=0).max() < 1e-6)
+
+
+def _matching_rows(big: Design, small: Design) -> Ints | None:
+    """Find each of the big design's rows in the small one, if they are the same rows."""
+    if len(big) != len(small):
+        return None
+    candidates = [np.arange(len(big))]
+    if small.subjects.is_unique:
+        subject = small.subjects.get_indexer(big.subjects)[big.subject]
+        rank = np.argsort(np.lexsort((big.start, subject)))
+        candidates.insert(0, np.lexsort((small.start, small.subject))[rank])
+    return next((rows for rows in candidates if np.array_equal(big.stop, small.stop[rows])), None)

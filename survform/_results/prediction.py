@@ -146,9 +146,17 @@ def read_effect(term: str, columns: list[Column]) -> dict[str, list[tuple[float,
         matrix, constants = read_constraints(term, names)
     except FormulaError:
         matrix, constants = np.empty((0, 0)), np.empty(0)
-    if len(matrix) != 1 or constants.any():
+    if len(matrix) != 1 or constants.any() or not matrix.any():
         raise FormulaError(
             f"The model has no term {term!r}.{nearest(term, names)} Its terms are "
             f"{listing(dict.fromkeys(column.term.name for column in columns), 30)}."
         )
-    return {term: [(float(w), column) for w, column in zip(matrix[0], columns, strict=True) if w]}
+    # A column already stands for its covariate's whole effect, so x + tt(x, f) counts once.
+    whole: dict[str, tuple[float, Column]] = {}
+    for weight, column in zip(matrix[0].tolist(), columns, strict=True):
+        if weight and whole.setdefault(column.text, (weight, column))[0] != weight:
+            raise FormulaError(
+                f"{term!r} splits the effect of {column.text}. Name it once for its whole effect, "
+                "or use t_test for a combination of coefficients."
+            )
+    return {term: list(whole.values())}

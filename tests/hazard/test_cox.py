@@ -100,7 +100,7 @@ def test_the_constant_effect_test_over_a_window():
 def test_a_covariate_with_tt_terms_has_one_whole_effect():
     fit = sf.hazard("Surv(time, status) ~ karno + tt(karno, np.log)", load("veteran")).fit()
     expected = fit.params["karno"] + fit.params["tt(karno, np.log)"] * np.log([10, 100])
-    for term in ("karno", "tt(karno, np.log)"):
+    for term in ("karno", "tt(karno, np.log)", "karno + tt(karno, np.log)"):
         assert_allclose(fit.get_effect(term, [10, 100]).summary_frame().estimate, expected)
 
 
@@ -147,3 +147,9 @@ def test_risks_of_very_different_sizes_leave_the_risk_set_cleanly():
         for data in (rows, pd.concat([rows, giant, giant.assign(id=-2, start=1.0, stop=1.01)]))
     ]
     assert_allclose(fits[1].params, fits[0].params, rtol=1e-9)
+
+
+def test_a_weight_that_hides_a_step_is_refused():
+    model = sf.hazard("Surv(time, status) ~ tv(karno, cuts=[100])", load("veteran"))
+    with pytest.raises(sf.DataError, match="that has weight"):
+        model.fit(weight=lambda t: t < 100)

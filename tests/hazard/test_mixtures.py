@@ -157,3 +157,29 @@ def test_the_summary_says_where_zero_matters():
     assert says_so("tv(x, df=2) + aft(z)")
     assert not says_so("add(a + x)")
     assert not says_so("x + aft(z)")
+
+
+def test_aft_beside_a_tv_term_far_from_zero():
+    fit = sf.hazard("Surv(time, status == 2) ~ aft(edema) + tv(albumin)", load("pbc")).fit()
+    assert fit._fit.solution.norm < 0.001
+    assert fit.params["aft(edema)"] > 0
+
+
+def test_aft_on_the_age_scale_where_long_steps_part_the_risk_sets():
+    rng = np.random.default_rng(0)
+    x, entry = rng.integers(0, 2, 1500), rng.uniform(60, 70, 1500)
+    clock = np.exp(0.15 * x)
+    age = (
+        np.log(np.exp(0.09 * (entry * clock - 82)) + rng.exponential(size=1500)) / 0.09 + 82
+    ) / clock
+    data = {"entry": entry, "age": np.minimum(age, entry + 5), "died": age <= entry + 5, "x": x}
+    fit = sf.hazard("Surv(entry, age, died) ~ aft(x)", data).fit()
+    assert abs(fit.params.iloc[0] - 0.15) < 4 * fit.bse.iloc[0]
+
+
+def test_rounded_times_warn_that_aft_terms_are_biased():
+    rng = np.random.default_rng(0)
+    x = rng.integers(0, 2, 1000)
+    data = {"months": np.ceil(rng.exponential(6, 1000) / np.exp(0.5 * x)), "x": x}
+    with pytest.warns(UserWarning, match="rounded too coarsely"):
+        sf.hazard("Surv(months) ~ aft(x)", data).fit()

@@ -143,3 +143,24 @@ def test_effects_of_a_factor_and_their_contrast():
 def test_requests_that_make_no_sense(fit, call, message):
     with pytest.raises(ValueError, match=message):
         call(fit)
+
+
+def test_the_default_window_counts_frequency_weights():
+    data = DATA.assign(f=np.where(DATA.time < 30, 9, 1))
+    expanded = data.loc[data.index.repeat(data.f)]
+
+    def windows(data, **keywords):
+        fit = sf.hazard("Surv(time, status) ~ karno + trt", data, **keywords).fit()
+        curves = fit.get_prediction(PATIENT), fit.get_effect("trt")
+        curves += (sf.kaplan_meier("Surv(time, status) ~ 1", data, **keywords),)
+        return [curve.confidence_band().attrs["window"] for curve in curves]
+
+    assert windows(data, freq_weights="f") == windows(expanded)
+
+
+def test_an_additive_curve_near_zero_keeps_a_useful_interval():
+    fit = sf.hazard("Surv(time, status) ~ add(karno + age)", DATA).fit()
+    row = fit.get_prediction({"karno": 99, "age": 60}, 10).summary_frame().iloc[0]
+    assert row.estimate > 0.99
+    assert row.upper == 1
+    assert 1.9 < (row.estimate - row.lower) / row.se < 3.5

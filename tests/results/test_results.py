@@ -81,6 +81,9 @@ def test_likelihood_ratio():
         ("age", "age + karno", {}, "fewer parameters"),
         ("karno + trt", "age", {}, "not nested: 'age'"),
         ("karno + celltype + age", "tv(age, df=2)", {}, "not nested"),
+        ("tv(karno)", "tv(karno, df=3)", {}, "not nested"),
+        ("tv(karno, cuts=[30, 90])", "tv(karno, cuts=[200])", {}, "not nested"),
+        ("karno + trt", "trt + offset(age / 100)", {}, "not nested: 'the offset'"),
         ("age + karno + strata(trt)", "age", {}, "same rows"),
         ("age + sometimes", "age", {}, "same rows"),
     ],
@@ -138,3 +141,19 @@ def test_covariances_that_would_mislead():
         fit("age", cluster=np.zeros(137))
     with pytest.warns(UserWarning, match="only 2 clusters"):
         fit("age + karno", cluster="trt")
+
+
+def test_nesting_is_judged_whatever_the_order_of_rows():
+    full = fit("tv(karno, cuts=[30, 90]) + trt")
+    shuffled = DATA.sample(frac=1, random_state=0)
+    for data in (shuffled, shuffled.reset_index(drop=True)):
+        assert full.compare_lr_test(fit("tv(karno, cuts=[90])", data))[2] == 2
+        with pytest.raises(ValueError, match="not nested"):
+            full.compare_lr_test(fit("age", data))
+    assert full.compare_lr_test(fit("karno + offset(trt / 10)"))[2] == 3
+
+
+def test_beside_a_tt_term_the_plain_term_is_not_called_constant():
+    text = " ".join(str(fit("karno + tt(karno, 'log')").summary()).split())
+    assert "where f(t) = 0" in text
+    assert "Constant multiplicative" not in text

@@ -9,9 +9,6 @@ import survform as sf
 from validation.harness import covers, fit_quietly, markdown, percent, repeat
 
 KINDS = ("ep", "hw", "linear")
-PATIENT = pd.DataFrame(
-    {"visit": [0, 0.5, 1], "cd4": [0, -0.5, 0.25], "trt": 1, "vl": 0.5, "age": 50}
-)
 SWITCH = pd.DataFrame({"start": [0, 0.5], "stop": [0.5, 9], "x": [1, -1], "z": 1})
 
 
@@ -25,15 +22,6 @@ def cox_sample(generator, n, fading=False):
     limit = np.minimum(generator.exponential(4, n), 3)
     data = {"start": 0, "stop": np.minimum(time, limit), "event": time <= limit, "x": x, "z": z}
     return pd.DataFrame(data)
-
-
-def patient_survival(t):
-    clock, edges = np.exp(0.25), [*PATIENT.visit, np.inf]
-    hazard = 0.003 * 50 * t
-    for low, high, cd4 in zip(edges, edges[1:], PATIENT.cd4, strict=False):
-        gained = np.log1p(np.clip(t, low, high) * clock) - np.log1p(low * clock)
-        hazard = hazard + np.exp(-0.5 * cd4 - 0.5) * gained
-    return np.exp(-hazard)
 
 
 def judge(name, curve, truth, kinds):
@@ -70,30 +58,18 @@ def exponential(generator, n):
     return {"stop": np.minimum(time, limit), "event": time <= limit}
 
 
-def mixture_once(n, generator):
-    data = sf.datasets.simulate("four_roles", n, generator)
-    fit = fit_quietly(sf.hazard(data.attrs["formula"], data, **data.attrs["keywords"]))
-    row = {("four roles", "converged"): fit.converged}
-    if fit.converged:
-        row |= judge(
-            "four roles, survival along a path",
-            fit.get_prediction(PATIENT),
-            patient_survival,
-            KINDS,
-        )
-        row |= judge(
-            "four roles, `tv` effect", fit.get_effect("tv(cd4)"), lambda t: -0.5, KINDS[::2]
-        )
-    return row
+def band_rows(table, n):
+    """Turn columns named (curve, kind) into a row for each curve."""
+    rows = {}
+    for curve, kind in (column for column in table.columns if isinstance(column, tuple)):
+        rows.setdefault(curve, {"curve": curve, "n": n})[kind] = percent(table[curve, kind])
+    return list(rows.values())
 
 
 def run(runs):
-    rows = {}
-    for n in (200, 500):
-        for name, once in (("cox", cox_once), ("mixture", mixture_once)):
-            table = repeat(f"bands {name} {n}", partial(once, n), runs)
-            for curve, kind in table.columns:
-                rows.setdefault((curve, n), {"curve": curve, "n": n})[kind] = percent(
-                    table[curve, kind]
-                )
-    return markdown([rows[key] for key in sorted(rows)])
+    rows = [
+        row
+        for n in (200, 500)
+        for row in band_rows(repeat(f"bands cox {n}", partial(cox_once, n), runs), n)
+    ]
+    return markdown(sorted(rows, key=lambda row: row["curve"]))

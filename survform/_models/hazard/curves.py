@@ -56,7 +56,10 @@ class HazardProcess(Process):
         nudge = 1.0 if self._clock == 1 else 1 + 4 * np.finfo(float).eps
         own_time = sweep.slots.time / self._clock * nudge
         self.knots = np.union1d(own_time[slot], self._pieces.start)
-        self.event_times = np.sort(own_time[sweep.failing_slot[np.isin(sweep.failing_slot, slot)]])
+        seen, equations = np.isin(sweep.failing_slot, slot), state.equations
+        rows = equations.pieces.source[sweep.failing[seen]]
+        self.event_times = equations.design.each_event(own_time[sweep.failing_slot[seen]], rows)
+        self.is_additive = equations.additive
 
     def _visited(self, state: State) -> tuple[Ints, Ints]:
         """List (piece, slot) for every slot that the path passes through."""

@@ -10,6 +10,11 @@ from survform._models.hazard.layout import Layout
 from survform._models.hazard.solve import Solved
 from survform._models.hazard.weights import Weight
 
+COARSE_TIMES = (
+    "The times are rounded too coarsely for the precision of the aft terms, which are then biased, "
+    "usually toward zero. Use finer times, or the midpoints of the intervals to lessen the bias."
+)
+
 
 def describe(
     design: Design, layout: Layout, solution: Solved, efron: bool, scaled: bool, weight: Weight
@@ -20,12 +25,13 @@ def describe(
         facts["Weight"] = {"logrank": "log-rank", "gehan": "Gehan"}.get(str(weight)) or getattr(
             weight, "name", ""
         )
-    if add and len(layout.add) < len(layout.spread):
+    additive_only = len(layout.add) == len(layout.spread) and not design.offset.any()
+    if add and not additive_only:
         facts["Additive weight"] = "scaled" if scaled else "plain"
     if not layout.is_cox:
         facts["Root norm U'V^-1U"] = f"{solution.norm:.2g}"
     return Description(
-        _title(layout),
+        _title(layout, additive_only),
         _equation(design, aft, add),
         _scales(aft, add),
         facts,
@@ -33,7 +39,7 @@ def describe(
     )
 
 
-def _title(layout: Layout) -> str:
+def _title(layout: Layout, additive_only: bool) -> str:
     if layout.is_cox:
         varying = bool(layout.expansion.bases)
         return (
@@ -41,7 +47,7 @@ def _title(layout: Layout) -> str:
         )
     if len(layout.aft) == len(layout.spread):
         return "Accelerated failure time model (rank-based)"
-    if len(layout.add) == len(layout.spread):
+    if additive_only:
         return "Additive hazards model (Lin-Ying)"
     return "Shape-invariant hazard model"
 
@@ -65,7 +71,10 @@ def _scales(aft: bool, add: bool) -> dict[str, Scale]:
     return {
         "ph": Scale(f"Constant multiplicative effects: {reading}", ratio),
         "tv": Scale(f"Time-varying effects, averaged over the events: {reading}", ratio),
-        "tt": Scale(f"Effects per unit of a function of time: {reading}", ratio),
+        "tt": Scale(
+            f"Effects that follow f(t), x where f(t) = 0 and tt(x, f) per unit of f: {reading}",
+            ratio,
+        ),
         "aft": Scale(
             "Effects on the clock: an acceleration factor above 1 shortens life",
             "acceleration factor",

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from survform._arrays import Floats
+from survform._arrays import Floats, reciprocal
 from survform._design.checks import check_events, check_fixed
 from survform._design.design import Design
 from survform._design.paths import Paths
@@ -99,8 +99,22 @@ class HazardFit(ExpandedFit):
             self.cautions = tuple(
                 describe.second_root(self.parameters, r) for r in self._other_roots()
             )
+            if self._is_too_coarse():
+                self.cautions += (describe.COARSE_TIMES,)
             if not self._state.admissible:
                 self.cautions += (describe.negative_baseline(self.design),)
+
+    def _is_too_coarse(self) -> bool:
+        """Say whether rounding moves log times by more than twice the error of an aft contrast."""
+        layout, design = self.settings.layout, self.design
+        if not len(layout.aft) or self.solution.widths is None:
+            return False
+        times, position, rows = np.unique(design.stop, return_inverse=True, return_counts=True)
+        gaps = np.diff(times, prepend=-np.inf, append=np.inf)
+        rounding = np.minimum(gaps[:-1], gaps[1:]) * reciprocal(times)
+        tied = (rows[position] > 1) | (design.frequency > 1)
+        error = 2 * np.min(self.solution.widths * layout.spread[layout.aft])
+        return bool(design.event_mean(np.where(tied, rounding[position], 0)) > 2 * error)
 
     def _other_roots(self) -> list[Floats]:
         layout = self.settings.layout

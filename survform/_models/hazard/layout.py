@@ -49,6 +49,8 @@ class Layout:
         self._shift = weight @ (centred * at_events[:, expansion.function_of]) / weight.sum()
         self._shift[self.add] = 0
         self.spread = expansion.spread(design)
+        varying = design.values[:, design.in_roles("tv", "tt")]
+        self.far_from_zero = bool((np.abs(varying.mean(axis=0)) > varying.std(axis=0)).any())
 
     def _interval_levels(self, weighted: Floats, interval: Ints) -> Floats:
         """Average the functions over each interval's events, so that tv(x) stays their mean."""

@@ -84,38 +84,69 @@ def solve(equations: Equations, scaled: bool, control: Control) -> Solved:
     widths = _first_widths(equations)
     _check_estimable(origin)
     if layout.is_cox:
-        return _solve_cox(origin, control)
+        return _solve_cox(origin, layout.ph, control)
 
     # The earlier stages only find starting values and s, so the user's settings skip them.
-    start = cox = _solve_cox(origin, Control())
-    if len(layout.aft) and len(layout.add) and cox.converged:
-        staged = _solve_root(
-            equations, np.union1d(layout.aft, layout.ph), cox.params, widths, Control()
-        )
-        if staged.converged and staged.widths is not None:
-            start, widths = staged, staged.widths
-    scale_params = start.params if scaled and len(layout.add) else None
-    if len(layout.add):
-        equations.include_additive(scale_params)
-    if not cox.converged:
-        return replace(cox, widths=widths, scale_params=scale_params)
-    first = start.params if control.start is None else control.start
-    root = _solve_root(equations, np.arange(len(first)), first, widths, control)
-    return replace(root, scale_params=scale_params)
+    if not len(layout.add):
+        return _solve_multiplicative(origin, widths, control)
+    start = _solve_multiplicative(origin, widths, Control())
+    if not start.converged:
+        start = replace(_solve_cox(origin, layout.ph, Control()), widths=widths)
+    scale_params = start.params if scaled else None
+    equations.include_additive(scale_params)
+    if start.converged and start.widths is not None:
+        first = start.params if control.start is None else control.start
+        start = _solve_root(equations, np.arange(len(first)), first, start.widths, control)
+    return replace(start, scale_params=scale_params)
+
+
+def _solve_multiplicative(origin: State, widths: Floats, control: Control) -> Solved:
+    """Solve for all but the add terms, from one start after another until one leads to a root."""
+    equations = origin.equations
+    layout = equations.layout
+    if not len(layout.aft):
+        return _solve_cox(origin, layout.ph, control)
+    free = np.union1d(layout.aft, layout.ph)
+    if control.start is not None:
+        return _solve_root(equations, free, control.start, widths, control)
+
+    def from_cox() -> Solved:
+        cox = replace(_solve_cox(origin, layout.ph, Control()), widths=widths)
+        return _solve_root(equations, free, cox.params, widths, control) if cox.converged else cox
+
+    steady = free[layout.expansion.function_of[free] == 0]
+
+    def from_constant_effects() -> Solved:
+        cox = _solve_cox(origin, np.intersect1d(steady, layout.ph), Control())
+        constant = _solve_root(equations, steady, cox.params, widths, Control())
+        if not (cox.converged and constant.converged) or constant.widths is None:
+            return replace(cox if constant.converged else constant, widths=widths)
+        return _solve_root(equations, free, constant.params, constant.widths, control)
+
+    routes = [from_cox] + [from_constant_effects] * (len(steady) < len(free))
+    # In Cox's model the baseline absorbs b(t) mean(x). Beside aft terms it no longer does, so
+    # where that mean is large Cox's b(t) is a poor start.
+    if layout.far_from_zero:
+        routes.reverse()
+    outcomes = []
+    for route in routes:
+        outcomes.append(route())
+        if outcomes[-1].converged:
+            return outcomes[-1]
+    return outcomes[0]
 
 
 def _check_estimable(origin: State) -> None:
     """Check that the columns vary, and differ, within risk sets."""
     layout, sweep, columns = origin.equations.layout, origin.sweep, origin.covariates
     names = [parameter.name for parameter in layout.expansion.parameters]
-    size = sweep.events.sum() * layout.spread**2
-    check_information(sweep.information(columns, columns), size, names)
+    size = sweep.events @ origin.time_weight.at[:, 0] * layout.spread**2
+    check_information(sweep.information(origin.instruments, columns), size, names)
 
 
-def _solve_cox(origin: State, control: Control) -> Solved:
+def _solve_cox(origin: State, free: Ints, control: Control) -> Solved:
     equations = origin.equations
     layout, sweep = equations.layout, origin.sweep
-    free = layout.ph
 
     def evaluate(values: Floats) -> _Stage:
         return _stage(equations, free, values) if values.any() else _Stage(origin, free)
@@ -132,7 +163,12 @@ def _solve_cox(origin: State, control: Control) -> Solved:
 def _solve_root(
     equations: Equations, free: Ints, start: Floats, widths: Floats, control: Control
 ) -> Solved:
-    root = find_root(system_of(equations, free), start[free], widths, control)
+    system = system_of(equations, free)
+    root = find_root(system, start[free], widths, control)
+    if not root.converged and len(widths) and root.iterations < control.maxiter:
+        # With delayed entry a long step can part the groups' risk sets, and U is then flat.
+        careful = find_root(replace(system, reach=3 * widths), start[free], widths, control)
+        root = careful if careful.converged else root
     params, culprits = _embed(equations, free, root.params), tuple(free[list(root.culprits)])
     return Solved(params, root.iterations, root.failure, culprits, root.norm, root.widths)
 
