@@ -37,8 +37,9 @@ def drawing_times(process: Process, quantity: Quantity) -> Floats:
     if not len(events):
         return np.zeros(1)
     knots = thin(process.knots[(process.knots >= events[0]) & (process.knots < events[-1])], 400)
-    just_after = knots + 1e-6 * (events[-1] - events[0])
-    return np.unique(np.concatenate([knots, just_after, np.linspace(events[0], events[-1], 100)]))
+    # A time on each side of a knot makes a step upright, whichever side it is closed on.
+    beside = np.add.outer(knots, np.array([-1e-6, 0, 1e-6]) * (events[-1] - events[0])).ravel()
+    return np.union1d(np.maximum(beside, events[0]), np.linspace(events[0], events[-1], 100))
 
 
 def draw(
