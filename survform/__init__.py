@@ -6,6 +6,7 @@ from survform import datasets
 from survform._design.to_long import to_long
 from survform._errors import DataError, FormulaError
 from survform._limits import limits
+from survform._models.dynamic.model import DynamicModel, dynamic
 from survform._models.hazard.model import HazardModel, hazard
 from survform._models.kaplan_meier import kaplan_meier
 from survform._results.curve import Curve
@@ -16,10 +17,12 @@ __version__ = _version("survform")
 __all__ = [
     "Curve",
     "DataError",
+    "DynamicModel",
     "FormulaError",
     "HazardModel",
     "Results",
     "datasets",
+    "dynamic",
     "hazard",
     "kaplan_meier",
     "limits",

@@ -1,0 +1,45 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from survform._arrays import Floats, Ints
+
+def solve_cells(
+    columns: Floats,
+    entry: Floats,
+    exit: Floats,
+    live: Ints,
+    risk: Floats,
+    remaining: Ints,
+    events: Floats,
+    solved: NDArray[np.uint8],
+    log_link: bool,
+    first: int,
+    last: int,
+    work: Floats,
+    beta: Floats,
+    before: Floats,
+    change: Floats,
+    inverse: Floats,
+) -> int: ...
+def subtract_increments(
+    x: Floats,
+    entry: Floats,
+    exit: Floats,
+    live: Ints,
+    risk: Floats,
+    beta: Floats,
+    log_link: bool,
+    fitted: Floats,
+    out: Floats,
+) -> None: ...
+def carry(transfer: Floats, values: Floats) -> None: ...
+def carry_residuals(
+    transfer: Floats,
+    x: Floats,
+    residuals: Floats,
+    cell: Ints,
+    direction: Floats,
+    output: Ints,
+    state: Floats,
+    out: Floats,
+) -> None: ...

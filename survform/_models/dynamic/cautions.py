@@ -1,0 +1,1 @@
+def cautions_of(design, layout, beta): return ()

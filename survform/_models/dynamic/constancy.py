@@ -1,0 +1,120 @@
+"""Averages over a window, and the tests that an effect is constant on it (section 2.2.4).
+
+Under the identity link the curve is the integral of the effect, so constant means a straight line.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Floats, thin
+from survform._errors import DataError
+from survform._inference.linear import root_for_draws
+from survform._inference.multipliers import draw_suprema, supremum_pvalue
+from survform._inference.process import Process
+from survform._inference.wald import chi_square_table, wald
+from survform._results.bands import default_window
+
+_SUPREMUM_TIMES = 300  # Shared among a term's columns.
+
+
+def averaging(process: Process, window: tuple[float, float]) -> tuple[Floats, Floats]:
+    """Give the times at which the curve steps in the window, and the share that each one holds."""
+    first, last = window
+    times = np.append(first, process.knots[(process.knots > first) & (process.knots < last)])
+    return times, np.diff(times, append=last) / (last - first) if last > first else np.ones(1)
+
+
+def _checked_window(process: Process, window: tuple[float, float] | None) -> tuple[float, float]:
+    if window is None:
+        return default_window(process)
+    if window[0] < process.span[0] or window[1] > process.span[1]:
+        known = "from {:g} to {:g}".format(*process.span) if process.span[0] < np.inf else "nowhere"
+        raise DataError(
+            f"The effects can be estimated {known}, which does not hold the window {window}. "
+            "Choose one within results.window."
+        )
+    if np.count_nonzero((process.knots > window[0]) & (process.knots <= window[1])) < 2:
+        raise DataError(f"The window {window} holds fewer than two event times.")
+    return window
+
+
+def _support(process: Process, window: tuple[float, float], log_link: bool) -> Floats:
+    """Give the times at which the curve is read; a line is compared at event times alone."""
+    if log_link:
+        return averaging(process, window)[0]
+    return process.knots[(process.knots >= window[0]) & (process.knots <= window[1])]
+
+
+def _departure(times: Floats, last: float, log_link: bool, values: Floats) -> Floats:
+    """Take from the values, times across, their mean or the line between their ends."""
+    if log_link:
+        return values - (values @ np.diff(times, append=last))[..., None] / (last - times[0])
+    share = (times - times[0]) / (times[-1] - times[0])
+    return values - values[..., :1] * (1 - share) - values[..., -1:] * share
+
+
+def _trend_test(
+    processes: Sequence[Process], window: tuple[float, float], log_link: bool
+) -> tuple[float, int]:
+    """Test jointly that each effect's integral against t, centred on the window, is zero."""
+    times = _support(processes[0], window, log_link)
+    if len(times) < 3 - log_link:
+        return np.nan, len(processes)
+    edges = np.append(times, window[1]) if log_link else times
+    centred = (edges[:-1] + edges[1:] - edges[0] - edges[-1]) / 2
+    weights = centred * np.diff(edges) if log_link else -np.diff(centred, prepend=0, append=0)
+    estimate = np.array([process.value(times) @ weights for process in processes])
+    influence = np.array([process.summed_influence(times, weights) for process in processes])
+    return wald(estimate, influence @ influence.T)
+
+
+def _supremum_test(
+    processes: Sequence[Process],
+    window: tuple[float, float],
+    log_link: bool,
+    draws: int,
+    seed: int | None,
+) -> tuple[float, float]:
+    """Give the largest departure from a constant effect, in standard errors, and its p-value."""
+    times = _support(processes[0], window, log_link)
+    if len(times) < 3 - log_link:
+        return np.nan, np.nan
+    times = thin(times, int(np.clip(_SUPREMUM_TIMES // len(processes), 20, 100)))
+    departure = np.concatenate(
+        [_departure(times, window[1], log_link, process.value(times)) for process in processes]
+    )
+    influence = np.hstack(
+        [_departure(times, window[1], log_link, process.influence(times)) for process in processes]
+    )
+    covariance = influence.T @ influence
+    errors = np.sqrt(np.diag(covariance)).reshape(len(processes), -1)
+    if not (moves := (errors > 1e-8 * errors.max(axis=1, keepdims=True)).ravel()).any():
+        return np.nan, np.nan
+    errors = errors.ravel()[moves]
+    statistic = float(np.abs(departure[moves] / errors).max())
+    root = root_for_draws(covariance[np.ix_(moves, moves)]) / errors
+    return statistic, supremum_pvalue(statistic, draw_suprema(root, draws, seed))
+
+
+def table(
+    effects: Mapping[str, Sequence[Process]],
+    window: tuple[float, float] | None,
+    log_link: bool,
+    kind: str = "trend",
+    draws: int = 0,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Test each named group of effects."""
+    if not effects:
+        return chi_square_table({})
+    window = _checked_window(next(iter(effects.values()))[0], window)
+    if kind == "trend":
+        return chi_square_table(
+            {name: _trend_test(group, window, log_link) for name, group in effects.items()}
+        )
+    tests = [_supremum_test(group, window, log_link, draws, seed) for group in effects.values()]
+    statistic, pvalue = np.transpose(tests)
+    index = pd.Index(list(effects), name="term", dtype=object)
+    return pd.DataFrame({"statistic": statistic, "df": np.nan, "pvalue": pvalue}, index=index)

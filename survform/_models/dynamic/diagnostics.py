@@ -1,0 +1,93 @@
+"""Residuals, concordance and the test of the constant effects."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Floats, sum_by
+from survform._design.design import Units
+from survform._errors import DataError, check_choice, rows_at
+from survform._inference.trend import trend_table
+from survform._models.dynamic.equations import State
+from survform._models.dynamic.influence import Gradient, Influence
+from survform._models.dynamic.spells import row_spells
+from survform._models.dynamic.steps import Steps
+from survform._risk.concordance import concordance, rounded
+from survform._risk.residuals import KINDS, deviance
+from survform._risk.slots import Slots
+
+
+def residuals(state: State, steps: Steps, params: Gradient, kind: str) -> pd.Series | pd.DataFrame:
+    check_choice("kind", kind, KINDS)
+    design, layout, rows = state.design, state.layout, np.arange(len(state.design))
+    spells = row_spells(design, layout.timeline, rows)
+    if kind == "dfbeta":
+        influence = Influence(state, steps, spells, Units(rows, design.sampling, len(rows)))
+        names = [parameter.name for parameter in layout.parameters]
+        return pd.DataFrame(influence.of(params), index=design.labels, columns=names)
+    if kind not in ("martingale", "deviance"):
+        raise ValueError(
+            f"The dynamic model has no {kind!r} residuals, as it has an equation for each time. "
+            "Use 'martingale', 'deviance' or 'dfbeta', and get_effect() for an effect over time."
+        )
+    x = layout.x(design.values)
+    expected = state.row_risk * state.expected(spells.entry, spells.exit, x, layout.row_live)
+    values = design.event - expected
+    if kind == "deviance":
+        if (undefined := (expected < -1e-12) | (design.event & (expected <= 0))).any():
+            raise ValueError(
+                "Deviance residuals are not defined here: the expected number of events is not "
+                f"positive in {rows_at(design.labels[undefined])}. Use martingale residuals."
+            )
+        values = deviance(values, design.event)
+    return pd.Series(values, index=design.labels, name=kind)
+
+
+def concordance_of(state: State) -> float:
+    """Rank those at risk by their fitted value at the end of each cell."""
+    design, layout, timeline = state.design, state.layout, state.layout.timeline
+    x, log_risk = layout.x(design.values), layout.log_risk(design, state.gamma)
+    ends = timeline.ends if layout.p > 1 else timeline.ends[[0, -1]]  # Else ranks never change.
+    failing, at_risk = timeline.counts(design, design.weight)
+    comparable = at_risk - failing > 1e-12 * at_risk.max()
+    pairs = np.add.reduceat(failing * (at_risk - failing) * comparable, ends[:-1])
+    if not pairs.any():
+        raise DataError("Concordance is undefined: nobody is known to outlive another's event.")
+    shares = np.zeros(len(pairs))
+    for cell in np.flatnonzero(pairs):
+        low, high = ends[cell : cell + 2]
+        rows = np.flatnonzero((timeline.first < high) & (timeline.last > low))
+        first, last = (np.clip(steps[rows], low, high) for steps in (timeline.first, timeline.last))
+        slots = Slots(timeline.times, np.array([0, len(timeline.times)]), first, last)
+        score = x[rows] @ state.beta[cell + 1]
+        if layout.log_link:
+            score = np.where(layout.row_live[rows] <= cell, score + log_risk[rows], -np.inf)
+            score = np.maximum(score, score[np.isfinite(score)].min() - 1)
+        else:
+            score *= state.row_risk[rows]
+        event = design.event[rows] & (timeline.last[rows] <= high)
+        shares[cell] = concordance(slots, event, design.weight[rows], rounded(score))
+    return float(np.average(shares, weights=pairs))
+
+
+def proportional_hazards(
+    state: State,
+    errors: Influence,
+    everyone: Influence,
+    function: Callable[[Floats], Floats],
+    overall: bool,
+) -> pd.DataFrame:
+    """Ask whether the equation of each ph term still holds when weighted by g(t)."""
+    layout, timeline = state.layout, state.layout.timeline
+    failing, _ = timeline.counts(state.design, state.design.weight)
+    g = function(timeline.times)
+    g = g - np.average(g, weights=failing)
+    g = sum_by(timeline.cell, g * failing, len(timeline)) / np.bincount(timeline.cell, failing)
+    own = errors.on_scores(g)
+    influence = own + errors.on_gamma @ everyone.score_slope(g).T
+    covariance = influence.T @ influence
+    # With one event time, say, the model's own equation implies this one.
+    informative = np.diag(covariance) > 1e-9 * (own**2).sum(axis=0) if np.ptp(g) else False
+    value = np.where(informative, g @ state.scores, np.nan)
+    return trend_table([layout.parameters[j] for j in layout.ph], value, covariance, overall)

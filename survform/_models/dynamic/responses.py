@@ -1,0 +1,101 @@
+"""Check a design for the dynamic model, and bring each response to the rows that are fitted."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Bools, run_ends, run_starts
+from survform._design.checks import check_fixed
+from survform._design.design import Design, Intervals
+from survform._design.rows import refuse_varying, varying_subjects
+from survform._design.table import take
+from survform._design.times import merge_close_times
+from survform._errors import DataError, FormulaError, rows_at
+
+_FIXED = (
+    "survform.dynamic takes covariates that are fixed for each subject. Use the baseline value, "
+    "or survform.hazard for covariates that change."
+)
+_FEW_SUBJECTS = 10
+
+
+def fitted_rows(design: Design, tau: float | None) -> Design:
+    """Give the rows on the model's own time scale, without what happens after `tau`."""
+    for term in dict.fromkeys(column.term for column in design.columns):
+        if term.time.df is not None or term.time.cuts is not None:
+            raise FormulaError(
+                f"{term.name} takes no df= or cuts= in survform.dynamic, where its curve is not "
+                "smoothed. Leave them out, or use survform.hazard."
+            )
+    check_fixed_covariates(design, design.subjects, design)
+    kind = design.recipe.formula.response.kind
+    if kind != "Surv":
+        refuse_varying("weights", design.sampling, design.subject, design.subjects)
+    if kind == "Gap":
+        design = _gaps(design)
+    return design if tau is None else _until(design, tau)
+
+
+def check_fixed_covariates(rows: Intervals, subjects: pd.Index, design: Design) -> None:
+    check_fixed(rows, subjects, design.columns, np.arange(len(design.columns)), _FIXED)
+    rounding = 1e-12 * np.abs(rows.offset).max(initial=0)
+    if len(varying := varying_subjects(rows.offset, rows.subject, rounding)):
+        raise DataError(
+            f"The offset changes within {rows_at(subjects[varying], 'subject')}. {_FIXED}"
+        )
+
+
+def lacks_ends_of_follow_up(design: Design) -> bool:
+    """Say whether many subjects have events, and none of those is followed past the last one."""
+    order = np.lexsort((design.stop, design.subject))
+    final = order[run_ends(design.subject[order])]
+    final = final[np.isin(design.subject[final], design.subject[design.event])]
+    return len(final) >= _FEW_SUBJECTS and bool(design.event[final].all())
+
+
+def _gaps(design: Design) -> Design:
+    """Keep each subject's complete gaps, sharing its weight, or else its one censored gap.
+
+    The censored gap that follows an event tends to be long, and would bias the fit (eq. 3.3).
+    """
+    order = np.lexsort((design.stop, design.subject))
+    subject, event = design.subject[order], design.event[order]
+    complete = np.bincount(subject, event)
+    kept = order[event | (run_ends(subject) & (complete[subject] == 0))]
+    gap = np.zeros(len(design))
+    stop = design.stop[kept]
+    gap[kept] = stop - np.where(run_starts(design.subject[kept]), 0, np.roll(stop, 1))
+    (gap,), tolerance = merge_close_times([gap])
+    design = replace(
+        design,
+        start=np.zeros(len(design)),
+        stop=gap,
+        sampling=design.sampling / np.maximum(complete, 1)[design.subject],
+        tolerance=tolerance,
+    )
+    return _keep(design, np.isin(np.arange(len(design)), kept), "not a complete gap")
+
+
+def _until(design: Design, tau: float) -> Design:
+    tau = float(design.snap(np.array([tau]))[0])
+    if design.n_events and tau < design.event_times[0]:
+        raise DataError(
+            f"There are no events up to tau={tau:g}; the first is at {design.event_times[0]:g}."
+        )
+    event = design.event & (design.stop <= tau)
+    design = replace(design, stop=np.minimum(design.stop, tau), event=event)
+    return _keep(design, design.start < tau, "after tau")
+
+
+def _keep(design: Design, rows: Bools, reason: str) -> Design:
+    if rows.all():
+        return design
+    return replace(
+        design.resampled(design.frequency * rows),
+        raw=take(design.raw, rows),
+        clusters=None
+        if design.clusters is None or design.cluster is None
+        else design.clusters[np.unique(design.cluster[rows])],
+        dropped=design.dropped | {reason: int((~rows).sum())},
+    )
