@@ -10,7 +10,7 @@ from survform._design.times import read_times
 from survform._errors import check_choice, check_count
 
 MOST_EXACT_WORK = 5_000_000
-DEFAULT_CELLS = 200
+DEFAULT_CELLS = 300
 
 
 class Timeline:
@@ -62,7 +62,8 @@ class Timeline:
     def _cell_ends(self, design: Design, grid: Any) -> Ints:
         count = len(self.times)
         if grid is None:
-            grid = DEFAULT_CELLS if len(design.subjects) * count > MOST_EXACT_WORK else count
+            followed = max(len(design.subjects), np.count_nonzero(design.start == 0))  # Or gaps.
+            grid = DEFAULT_CELLS if followed * count > MOST_EXACT_WORK else count
         elif isinstance(grid, str):
             check_choice("grid", grid, ("exact",))
             grid = count
@@ -73,19 +74,40 @@ class Timeline:
             check_count("grid", grid, 2)
         if grid >= count:
             return np.arange(1, count + 1)
-        return _even_cells(*self.counts(design, design.frequency), int(grid))
+        return _even_cells(self._changes(design), int(grid))
+
+    def _changes(self, design: Design) -> Floats:
+        """Measure the proportion by which the data change at each event time.
+
+        The error of a cell follows the change over it in the events so far and in the risk set:
+        in their sizes, and in their spread in any ``tv`` column, as when a small group runs out.
+        """
+
+        def totals(weight: Floats) -> Floats:
+            events, at_risk = self.counts(design, weight)
+            return np.array([np.cumsum(events), at_risk])
+
+        def change(size: Floats) -> Floats:
+            return np.abs(np.diff(np.log(size), prepend=np.inf)).sum(axis=0)
+
+        weight = design.weight / design.sampling[design.event].min()
+        sizes = np.maximum(totals(weight), 1)
+        largest, mean = change(sizes), design.event_mean(design.values)
+        for j in design.in_roles("tv"):
+            column = design.values[:, j] - mean[j]
+            squares = totals(weight * column**2)
+            spread = np.maximum(squares - totals(weight * column) ** 2 / sizes, 0)
+            least = 0.1 * squares.max() / sizes.max()
+            largest = np.maximum(largest, change(spread + (least or 1)))
+        return largest
 
 
-def _even_cells(events: Floats, at_risk: Floats, cells: int) -> Ints:
-    """Make cells over which the events so far and the risk set change by like proportions.
-
-    That is what the error of a cell depends on. The first and last event times get a cell each.
-    """
-    change = events / np.cumsum(events) + np.abs(np.diff(np.log(at_risk), prepend=np.inf))
+def _even_cells(change: Floats, cells: int) -> Ints:
+    """Share the change evenly among cells. The first and last event times get a cell each."""
     ordered = np.sort(change)
     # No event time can take up more than one cell: find the size of a cell that allows for that.
     whole = np.arange(cells)
     sizes = np.cumsum(ordered)[len(ordered) - 1 - whole] / (cells - whole)
     size = sizes[np.argmax(np.isfinite(sizes) & (ordered[len(ordered) - 1 - whole] <= sizes))]
     passed = np.cumsum(np.minimum(change / size, 1))
-    return np.union1d(np.searchsorted(passed, np.arange(1, cells) - 1e-6) + 1, [len(events)])
+    return np.union1d(np.searchsorted(passed, np.arange(1, cells) - 1e-6) + 1, [len(change)])
