@@ -1,14 +1,17 @@
 """Designs for the dynamic model. In all of them the cumulative baseline is t."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from scipy.special import log_ndtr
 
-from survform._arrays import Floats
+from survform._arrays import Floats, Ints
 from survform._errors import check_choice
+
+Link = Callable[[Floats], Floats]
 
 _END_OF_STUDY = 3.0
 _MOST_GAPS = 10_000
@@ -39,22 +42,22 @@ EFFECTS: dict[str, Callable[[Floats], Floats]] = {
 }
 
 
-def _cumulative(effect: str, t: Floats, z: Floats) -> Floats:
+def _cumulative(effect: str, t: Floats, z: Floats, link: Link = np.exp) -> Floats:
     check_choice("effect", effect, EFFECTS)
-    return t * np.exp(EFFECTS[effect](t) * z)
+    return t * link(EFFECTS[effect](t) * z)
 
 
-def _inverse(effect: str, level: Floats, z: Floats) -> Floats:
+def _inverse(effect: str, level: Floats, z: Floats, link: Link = np.exp) -> Floats:
     """Find by bisection when the cumulative curve reaches each level; |b(t) z| is at most 1."""
     time, width = level, 1.0
     for _ in range(45):
         width /= 2
-        time = time * np.exp(np.where(_cumulative(effect, time, z) < level, width, -width))
+        time = time * np.exp(np.where(_cumulative(effect, time, z, link) < level, width, -width))
     return time
 
 
 def _histories(
-    kind: str, subject: np.ndarray, time: Floats, follow_up: Floats, z: Floats
+    kind: str, subject: Ints, time: Floats, follow_up: Floats, z: Floats
 ) -> pd.DataFrame:
     """List each subject's events, then its end of follow-up."""
     status = np.repeat([1, 0], [len(time), len(z)])
@@ -114,15 +117,28 @@ def _mixture(
         raise ValueError(f"first_censoring must lie between 0 and 3; got {first_censoring!r}.")
     z, v = generator.uniform(-1, 1, (2, n))
     time = _inverse(effect, generator.exponential(size=n) * np.exp(v), z)
-    limit = generator.uniform(first_censoring, _END_OF_STUDY, n)
-    status = (time <= limit).astype(int)
-    frame = pd.DataFrame({"time": np.minimum(time, limit), "status": status, "z": z, "v": v})
+    frame = _censored(time, generator.uniform(first_censoring, _END_OF_STUDY, n)).assign(z=z, v=v)
     frame.attrs["formula"] = "Surv(time, status) ~ tv(z) + v"
     return _with_truth(frame, effect, v=-1.0)
+
+
+def _aalen(generator: Generator, n: int, effect: str = "constant") -> pd.DataFrame:
+    """Aalen's model, with the cumulative hazard t + t b(t) z."""
+    z = (generator.random(n) < 0.5).astype(float)
+    time = _inverse(effect, generator.exponential(size=n), z, partial(np.add, 1))
+    frame = _censored(time, generator.uniform(0, _END_OF_STUDY, n)).assign(z=z)
+    formula, keywords = "Surv(time, status) ~ tv(z)", {"link": "identity"}
+    frame.attrs = {"formula": formula, "keywords": keywords, "truth": {}}
+    return frame
+
+
+def _censored(time: Floats, limit: Floats) -> pd.DataFrame:
+    return pd.DataFrame({"time": np.minimum(time, limit), "status": (time <= limit).astype(int)})
 
 
 DESIGNS: dict[str, Callable[..., pd.DataFrame]] = {
     "recurrent": _recurrent,
     "gap_times": _gap_times,
     "mixture": _mixture,
+    "aalen": _aalen,
 }

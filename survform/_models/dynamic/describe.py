@@ -82,10 +82,6 @@ def _notes(design: Design, layout: Layout, kind: str) -> list[str]:
     return notes
 
 
-OPEN_ENDS = (
-    "No subject is followed past its last event, so each one's follow-up is taken to end there, "
-    "which overstates the number of events. Add a row for each end of follow-up, with no event."
-)
 NO_FINITE_SOLUTION = (
     "there is no time at which the effects have a finite estimate, as when a group has no events "
     "while the others are at risk (separation)"

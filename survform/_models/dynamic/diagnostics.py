@@ -11,7 +11,6 @@ from survform._errors import DataError, check_choice, rows_at
 from survform._inference.trend import trend_table
 from survform._models.dynamic.equations import State
 from survform._models.dynamic.influence import Gradient, Influence
-from survform._models.dynamic.spells import row_spells
 from survform._models.dynamic.steps import Steps
 from survform._risk.concordance import concordance, rounded
 from survform._risk.residuals import KINDS, deviance
@@ -21,7 +20,7 @@ from survform._risk.slots import Slots
 def residuals(state: State, steps: Steps, params: Gradient, kind: str) -> pd.Series | pd.DataFrame:
     check_choice("kind", kind, KINDS)
     design, layout, rows = state.design, state.layout, np.arange(len(state.design))
-    spells = row_spells(design, layout.timeline, rows)
+    spells = layout.row_spells(design, rows)
     if kind == "dfbeta":
         influence = Influence(state, steps, spells, Units(rows, design.sampling, len(rows)))
         names = [parameter.name for parameter in layout.parameters]

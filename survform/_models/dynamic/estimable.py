@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from survform import _core
 from survform._arrays import Bools, Floats, Ints, blocks
 from survform._design.design import Design
 from survform._errors import DataError, listing, rows_at
 from survform._models.dynamic.faces import Face, smallest_face, within
-from survform._models.dynamic.spells import Spells
+from survform._models.dynamic.spells import Spells, grams
 from survform._models.dynamic.timeline import Timeline
 
 _UNEXPLAINED = 1e-10
@@ -39,13 +38,13 @@ class Estimable:
         if log_link:
             self._follow_faces(design, timeline, spells, x)
         first = np.maximum(spells.first, self.live)
-        self.solved, leftover = _eliminate(_grams(x, first, spells.last, len(timeline)))
+        self.solved, leftover = _eliminate(grams(x, first, spells.last, len(timeline)))
         self._check_entries(design, timeline, spells, x, leftover)
         self._note_losses(leftover)
         full = self.solved.all(axis=1)
         if not timeline.exact:
             stay = np.floor(spells.exit).astype(np.intp)
-            full &= _eliminate(_grams(x, first, stay, len(timeline)))[0].all(axis=1)
+            full &= _eliminate(grams(x, first, stay, len(timeline)))[0].all(axis=1)
         self.span: tuple[float, float] = np.nan, np.nan
         self.culprits = np.empty(0, dtype=np.intp)
         if not full.any():
@@ -107,23 +106,15 @@ class Estimable:
             self.faces[number] = replace(face, lost=lost)
 
 
-def _grams(x: Floats, first: Ints, last: Ints, cells: int) -> Floats:
-    """Sum x x' over those at risk in each cell."""
-    grams, p = np.zeros((x.shape[1], cells, x.shape[1])), x.shape[1]
-    for a in range(p):
-        _core.risk_set_sums(first, last, x[:, a].copy(), x, grams[a])
-    return grams.transpose(1, 0, 2)
-
-
-def _eliminate(grams: Floats) -> tuple[Bools, Floats]:
+def _eliminate(sums: Floats) -> tuple[Bools, Floats]:
     """Pick independent columns of each Gram matrix, from the intercept on, least explained first.
 
     Also give the matrices that map an x to what the rows behind each Gram matrix leave unexplained.
     """
-    count, p, _ = grams.shape
-    each, size = np.arange(count), np.einsum("gaa->ga", grams).copy()
+    count, p, _ = sums.shape
+    each, size = np.arange(count), np.einsum("gaa->ga", sums).copy()
     size[size <= 1e-24 * size[:, :1]] = np.inf
-    left, leftover = grams.copy(), np.tile(np.eye(p), (count, 1, 1))
+    left, leftover = sums.copy(), np.tile(np.eye(p), (count, 1, 1))
     picked = np.zeros((count, p), dtype=bool)
     for _ in range(p):
         share = np.where(picked, 0, np.einsum("gaa->ga", left) / size)
@@ -140,7 +131,7 @@ def _last_full_time(x: Floats, stop: Floats, limit: float) -> float | None:
     """Give the last stop before `limit` at which those still at risk determine every coefficient."""
     times = np.unique(stop[stop < limit])
     last = np.searchsorted(times, stop, side="right")
-    full = _eliminate(_grams(x, np.zeros_like(last), last, len(times)))[0].all(axis=1)
+    full = _eliminate(grams(x, np.zeros_like(last), last, len(times)))[0].all(axis=1)
     return float(times[full].max()) if full.any() else None
 
 

@@ -16,6 +16,7 @@ from survform._inference.process import Process
 from survform._inference.solution import Control, Solution
 from survform._inference.wald import by_term, chi_square_table
 from survform._models.dynamic import constancy, describe, diagnostics
+from survform._models.dynamic.cautions import cautions_of
 from survform._models.dynamic.curves import EffectProcess, HazardProcess
 from survform._models.dynamic.equations import State, solve
 from survform._models.dynamic.influence import Gradient, Influence
@@ -63,6 +64,10 @@ class DynamicFit(Fit):
         fit.__dict__["_state"] = state
         fit.solution = replace(solved, params=fit._averages())
         return fit
+
+    def review(self) -> None:
+        """Work out what the user's own fit reports, and a replicate has no need of."""
+        self.cautions = cautions_of(self._state)
 
     def refit(self, design: Design) -> "DynamicFit":
         return self.solve(design, self.layout, self.tau, Control(self.params))

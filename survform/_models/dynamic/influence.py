@@ -15,7 +15,7 @@ from survform._design.design import Units
 from survform._inference.linear import inverse_or_nan
 from survform._models.dynamic import _recursion
 from survform._models.dynamic.equations import State
-from survform._models.dynamic.spells import Spells, row_spells
+from survform._models.dynamic.spells import Spells
 from survform._models.dynamic.steps import Steps
 
 _BLOCK_CELLS = 1 << 18
@@ -83,7 +83,7 @@ class Influence:
         design = state.design
         rows = np.flatnonzero(design.event)
         units = Units(np.cumsum(design.event) - 1, design.row_units.scale, len(rows))
-        return cls(state, steps, row_spells(design, state.layout.timeline, rows), units, True)
+        return cls(state, steps, state.layout.row_spells(design, rows), units, True)
 
     def of(self, gradient: Gradient) -> Floats:
         """Give the influence on these quantities, units down."""

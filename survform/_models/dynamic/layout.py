@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from survform._arrays import Floats, sum_by
+from survform._arrays import Floats, Ints, sum_by
 from survform._design.design import Design, Intervals
 from survform._design.parameters import Parameter
 from survform._models.dynamic.estimable import Estimable
-from survform._models.dynamic.spells import joined_spells
+from survform._models.dynamic.spells import Spells, joined_spells, with_own_jumps
 from survform._models.dynamic.timeline import Timeline
 
 _MOST_EVENT_TIMES = 1 << 20
@@ -29,6 +29,8 @@ class Layout:
         self.offset_centre = float(np.median(design.offset))
         self.timeline = Timeline(design, grid)
         spells, closing = joined_spells(design, self.timeline)
+        if not self.timeline.exact:
+            spells = with_own_jumps(spells, design, self.timeline, self.x(design.values[spells.row]))
         self.spells = spells = spells.sorted_by(-spells.exit)
         self.remaining = np.searchsorted(-spells.exit, -np.arange(len(self.timeline)))
         x = self.x(design.values[spells.row])
@@ -50,6 +52,13 @@ class Layout:
 
     def v(self, values: Floats) -> Floats:
         return values[:, self.ph] - self.centre[self.ph]
+
+    def row_spells(self, design: Design, rows: Ints) -> Spells:
+        """Make a spell of each of these rows."""
+        timeline, failing = self.timeline, np.flatnonzero(design.event[rows])
+        entry, exit = timeline.position[timeline.first], timeline.position[timeline.last]
+        exit[self.spells.row] = self.spells.exit
+        return Spells(rows, entry[rows], exit[rows], failing, timeline.last[rows[failing]] - 1)
 
     def event_sums(self, design: Design) -> Floats:
         """Sum w (x, v) over the events at each event time."""

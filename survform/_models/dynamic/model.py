@@ -9,7 +9,6 @@ from survform._errors import DataError, check_choice
 from survform._formula.parse import ROLES_OF_MODEL, Grammar
 from survform._inference.solution import Control
 from survform._models.base import Model
-from survform._models.dynamic.cautions import cautions_of
 from survform._models.dynamic.fit import DynamicFit
 from survform._models.dynamic.layout import Layout
 from survform._models.dynamic.responses import fitted_rows
@@ -114,7 +113,7 @@ class DynamicModel(Model):
 
         def solve(control: Control) -> DynamicFit:
             fit = DynamicFit.solve(self._design, self._layout, self._tau, control)
-            fit.cautions = cautions_of(self._design, self._layout, fit.solution.ends.beta)
+            fit.review()
             return fit
 
         return self._run(
@@ -166,7 +165,7 @@ def dynamic(
         Follow-up, or each gap, is censored at this time.
     grid : int, array_like or "exact", optional
         Solve at this many event times, at these times, or at every event time; the curves still
-        step at every event. By default 200 once subjects x distinct event times passes 5 million.
+        step at every event. By default 300 once subjects x distinct event times passes 5 million.
 
     Returns
     -------

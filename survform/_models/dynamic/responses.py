@@ -17,7 +17,6 @@ _FIXED = (
     "survform.dynamic takes covariates that are fixed for each subject. Use the baseline value, "
     "or survform.hazard for covariates that change."
 )
-_FEW_SUBJECTS = 10
 
 
 def fitted_rows(design: Design, tau: float | None) -> Design:
@@ -44,14 +43,6 @@ def check_fixed_covariates(rows: Intervals, subjects: pd.Index, design: Design) 
         raise DataError(
             f"The offset changes within {rows_at(subjects[varying], 'subject')}. {_FIXED}"
         )
-
-
-def lacks_ends_of_follow_up(design: Design) -> bool:
-    """Say whether many subjects have events, and none of those is followed past the last one."""
-    order = np.lexsort((design.stop, design.subject))
-    final = order[run_ends(design.subject[order])]
-    final = final[np.isin(design.subject[final], design.subject[design.event])]
-    return len(final) >= _FEW_SUBJECTS and bool(design.event[final].all())
 
 
 def _gaps(design: Design) -> Design:

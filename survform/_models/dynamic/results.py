@@ -97,7 +97,7 @@ class DynamicResults(Results):
         effects: dict[str, list[Process]] = {}
         if term is None:
             for name, members in fit.tv_terms().items():
-                effects[name] = [self._process([(1.0, columns[j])]) for j in members]
+                effects[name] = [self._predictor.effect_process([(1.0, columns[j])]) for j in members]
         else:
             for name, combination in read_effect(term, columns).items():
                 if any(column.term.role != "tv" for _, column in combination):
@@ -105,13 +105,8 @@ class DynamicResults(Results):
                         f"{name} is not made of tv() terms alone. The effect of a ph() term is "
                         "constant by assumption; test_proportional_hazards() tests that."
                     )
-                effects[name] = [self._process(combination)]
+                effects[name] = [self._predictor.effect_process(combination)]
         return constancy.table(effects, window, fit.layout.log_link, kind, draws, seed)
-
-    def _process(self, combination):
-        from functools import partial
-        from survform._results.prediction import _effect
-        return self._predictor.process(partial(_effect, self._predictor.robust, combination))
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """Summarise the fit as `Results.summary` does, and test each level of a ``tv`` factor.

@@ -1,11 +1,12 @@
 """Stretches of time at risk, each with its events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from survform._arrays import Floats, Ints, run_ends, run_starts
+from survform import _core
+from survform._arrays import Floats, Ints, blocks, run_ends, run_starts
 from survform._design.design import Design
 from survform._models.dynamic.timeline import Timeline
 
@@ -65,9 +66,29 @@ def joined_spells(design: Design, timeline: Timeline) -> tuple[Spells, Ints]:
     return Spells(row, entry, exit, spell[event], timeline.last[order[event]] - 1), closing
 
 
-def row_spells(design: Design, timeline: Timeline, rows: Ints) -> Spells:
-    """Make a spell of each of these rows."""
-    first, last = timeline.first[rows], timeline.last[rows]
-    failing = np.flatnonzero(design.event[rows])
-    position = timeline.position
-    return Spells(rows, position[first], position[last], failing, last[failing] - 1)
+def with_own_jumps(spells: Spells, design: Design, timeline: Timeline, x: Floats) -> Spells:
+    """On a grid, lengthen each spell that ends in an event, for the jump that it causes itself.
+
+    An event moves its own subject's fitted value more than the others', by its leverage. Left
+    out, that would bias the grid's solution in proportion to the number of ``tv`` columns.
+    """
+    weight, p = design.weight[spells.row], x.shape[1]
+    sums = grams(x * np.sqrt(weight)[:, None], spells.first, spells.last, len(timeline))
+    inverse = np.linalg.pinv(sums / sums[:, :1, :1], rcond=1e-10, hermitian=True)
+    events = np.bincount(timeline.cell[spells.moment], weight[spells.failing])
+    inside, exit = np.flatnonzero(design.event[spells.row] & (spells.exit % 1 > 0)), spells.exit.copy()
+    for part in blocks(len(inside), p * p):
+        own = inside[part]
+        cell = spells.last[own] - 1
+        leverage = np.einsum("ia,iab,ib->i", x[own], inverse[cell], x[own])
+        extra = np.maximum(leverage - 1, 0) * design.sampling[spells.row[own]] / events[cell]
+        exit[own] += (cell + 1 - exit[own]) * extra / (1 + extra)
+    return replace(spells, exit=exit)
+
+
+def grams(x: Floats, first: Ints, last: Ints, cells: int) -> Floats:
+    """Sum x x' over those at risk in each cell."""
+    sums = np.zeros((x.shape[1], cells, x.shape[1]))
+    for a in range(x.shape[1]):
+        _core.risk_set_sums(first, last, x[:, a].copy(), x, sums[a])
+    return sums.transpose(1, 0, 2)
