@@ -15,6 +15,7 @@ Link = Callable[[Floats], Floats]
 
 _END_OF_STUDY = 3.0
 _MOST_GAPS = 10_000
+_SHORTEST_GAP = 1e-6  # Times that differ only by rounding would count as one.
 
 
 def _constant(t: Floats) -> Floats:
@@ -99,12 +100,12 @@ def _gap_times(
     while len(followed) and batch < _MOST_GAPS:
         noise = np.sqrt(1 - correlation) * generator.standard_normal((len(followed), batch))
         gaps = _inverse(effect, -log_ndtr(-own[followed, None] - noise), z[followed, None])
-        time = now[:, None] + gaps.cumsum(axis=1)
+        time = now[:, None] + np.maximum(gaps, _SHORTEST_GAP).cumsum(axis=1)
         seen = time < follow_up[followed, None]
         subjects.append(followed[np.nonzero(seen)[0]])
         times.append(time[seen])
         followed, now, batch = followed[seen[:, -1]], time[seen[:, -1], -1], 4 * batch
-    follow_up[followed] = now + gaps.min() / 2  # The rare subject with thousands of events.
+    follow_up[followed] = now + _SHORTEST_GAP  # The rare subject with thousands of events.
     frame = _histories("Gap", np.concatenate(subjects), np.concatenate(times), follow_up, z)
     return _with_truth(frame, effect)
 

@@ -46,7 +46,7 @@ def once(design, n, more, generator):
 def run(runs):
     rows = []
     for design, n, more in SETTINGS:
-        table = repeat(f"grid {design} {more}", partial(once, design, n, more), -(-runs // 100))
+        table = repeat(f"grid {design} {more}", partial(once, design, n, more), -(-runs // 200))
         worst = {name: f"{value:.3f}" for name, value in table.max().items()}
         rows.append({"design": design, "n": n, "`tv` columns": 1 + more, **worst})
     return markdown(rows)

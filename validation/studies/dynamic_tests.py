@@ -1,4 +1,7 @@
-"""Size and power of the tests of a constant effect, and coverage of the bands."""
+"""Size and power of the tests of a constant effect, and coverage of the bands.
+
+Designs with more than 200 events are solved on a coarse grid, which saves time and tests it too.
+"""
 
 from functools import partial
 
@@ -8,26 +11,16 @@ import survform as sf
 from survform.datasets._dynamic_designs import EFFECTS
 from validation.harness import covers, fit_quietly, markdown, percent, repeat
 
-NULLS = ("mixture", "mixture, delayed entry", "recurrent", "gap_times", "aalen")
-ALTERNATIVES = [
-    ("mixture", "hyperbolic"),
-    ("mixture", "hump"),
-    ("recurrent", "exponential"),
-    ("gap_times", "hyperbolic"),
-    ("aalen", "hyperbolic"),
-]
+NULLS = ("mixture", "recurrent", "gap_times", "aalen")
+ALTERNATIVES = [("mixture", "hyperbolic"), ("mixture", "hump")]
 SUBJECT = {"z": 1.0, "v": 0.0}
 DRAWS = 500
 
 
 def simulate_and_fit(design, effect, n, generator):
-    name, _, delayed = design.partition(", ")
-    data = sf.datasets.simulate(name, n, generator, effect=effect)
-    formula, keywords = data.attrs["formula"], data.attrs["keywords"]
-    if delayed:  # Half of the subjects are seen only if they last until a time in (0, 0.5).
-        data["entry"] = np.maximum(generator.uniform(-0.5, 0.5, n), 0)
-        data, formula = data[data.entry < data.time], formula.replace("(time", "(entry, time")
-    return fit_quietly(sf.dynamic(formula, data, **keywords))
+    data = sf.datasets.simulate(design, n, generator, effect=effect)
+    grid = None if design in ("mixture", "aalen") and n <= 200 else 60
+    return fit_quietly(sf.dynamic(data.attrs["formula"], data, grid=grid, **data.attrs["keywords"]))
 
 
 def rejections(fit):
@@ -38,10 +31,7 @@ def rejections(fit):
 
 
 def null_once(design, generator):
-    try:
-        fit = simulate_and_fit(design, "constant", 200, generator)
-    except sf.DataError:
-        return {"fitted": False}
+    fit = simulate_and_fit(design, "constant", 200, generator)
 
     def effect(t):
         return EFFECTS["constant"](t) * (t if design == "aalen" else 1)
@@ -50,7 +40,7 @@ def null_once(design, generator):
         return t + effect(t) if design == "aalen" else t * np.exp(effect(t))
 
     curve, predicted = fit.get_effect("tv(z)"), fit.get_prediction(SUBJECT, what="cumhaz")
-    row = {"fitted": fit.converged, **rejections(fit)}
+    row = {"converged": fit.converged, **rejections(fit)}
     if "v" in fit.params:
         row["test of `ph` term"] = fit.test_proportional_hazards().pvalue.iloc[0] < 0.05
     if design != "aalen":

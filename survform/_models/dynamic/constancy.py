@@ -77,24 +77,31 @@ def _supremum_test(
     draws: int,
     seed: int | None,
 ) -> tuple[float, float]:
-    """Give the largest departure from a constant effect, in standard errors, and its p-value."""
+    """Give the largest departure from a constant effect, and its p-value.
+
+    Each column is measured in its largest standard error. Dividing by that of each time would
+    reject too often, as the early ones are noisy.
+    """
     times = _support(processes[0], window, log_link)
     if len(times) < 3 - log_link:
         return np.nan, np.nan
     times = thin(times, int(np.clip(_SUPREMUM_TIMES // len(processes), 20, 100)))
-    departure = np.concatenate(
-        [_departure(times, window[1], log_link, process.value(times)) for process in processes]
-    )
-    influence = np.hstack(
-        [_departure(times, window[1], log_link, process.influence(times)) for process in processes]
-    )
+    # The errors of a log ratio shrink with the root of the number of events.
+    events = np.searchsorted(processes[0].event_times, times, side="right")
+    weight = np.sqrt(events) if log_link else 1.0
+
+    def departure(values: Floats) -> Floats:
+        return weight * _departure(times, window[1], log_link, values)
+
+    observed = np.concatenate([departure(process.value(times)) for process in processes])
+    influence = np.hstack([departure(process.influence(times)) for process in processes])
     covariance = influence.T @ influence
-    errors = np.sqrt(np.diag(covariance)).reshape(len(processes), -1)
-    if not (moves := (errors > 1e-8 * errors.max(axis=1, keepdims=True)).ravel()).any():
+    largest = np.sqrt(np.diag(covariance).reshape(len(processes), -1).max(axis=1))
+    if not (largest > 0).all():
         return np.nan, np.nan
-    errors = errors.ravel()[moves]
-    statistic = float(np.abs(departure[moves] / errors).max())
-    root = root_for_draws(covariance[np.ix_(moves, moves)]) / errors
+    errors = np.repeat(largest, len(times))
+    statistic = float(np.abs(observed / errors).max())
+    root = root_for_draws(covariance) / errors
     return statistic, supremum_pvalue(statistic, draw_suprema(root, draws, seed))
 
 

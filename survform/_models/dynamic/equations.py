@@ -16,6 +16,8 @@ from survform._models.dynamic import _recursion
 from survform._models.dynamic.layout import Layout
 
 _WORK_BETWEEN_INTERRUPTS = 1 << 25
+_FAR_APART = 1e5
+_FLAT = 1e-5
 
 
 class State:
@@ -126,15 +128,20 @@ class _Candidate:
 
     state: State
     size: Floats
+    scale: float
 
     @property
     def value(self) -> float:
         return -float(np.sum(self.state.scores.sum(axis=0) ** 2 / self.size))
 
     def newton(self) -> tuple[Floats, float]:
-        score, information = self.state.scores.sum(axis=0), self.state.information
-        if (np.abs(np.diag(information)) < 1e-14 * self.size).any():
-            raise LinAlgError("singular matrix")
+        state = self.state
+        score, information = state.scores.sum(axis=0), state.information
+        # On the way to infinity the slope turns to rounding error, which could pass for a root.
+        if state.row_risk.max() > _FAR_APART * state.row_risk.min():
+            spread = state.layout.spread[state.layout.ph]
+            if not np.linalg.norm(information / np.outer(spread, spread), -2) > _FLAT * self.scale:
+                raise LinAlgError("singular matrix")
         step = inverse(information) @ score
         return step, float(np.abs(step * score).sum())
 
@@ -146,14 +153,14 @@ def solve(design: Design, layout: Layout, control: Control) -> tuple[Solution, S
     start = np.zeros(layout.q) if control.start is None else control.start[layout.ph]
     spread = layout.spread[layout.ph]
     size = design.weight[design.event].sum() * spread**2
+    scale = float(design.sampling[design.event].mean())
 
     def evaluate(gamma: Floats) -> _Candidate:
         state = State(design, layout, gamma)
         if not gamma.any() and np.isfinite(state.information).all():
             _check_identified(state, size)
-        return _Candidate(state, size)
+        return _Candidate(state, size, scale)
 
-    scale = float(design.sampling[design.event].mean())
     solution, candidate = maximize(evaluate, start, spread, control, scale)
     return solution, candidate.state
 

@@ -164,7 +164,7 @@ def dynamic(
     tau : float, optional
         Follow-up, or each gap, is censored at this time.
     grid : int, array_like or "exact", optional
-        Solve at this many event times, at these times, or at every event time; the curves still
+        Solve at up to this many event times, at these times, or at every event time; the curves still
         step at every event. By default 300 once subjects x distinct event times passes 5 million.
 
     Returns

@@ -70,7 +70,7 @@ class DynamicResults(Results):
             default the window of the average effects.
         kind : {"trend", "supremum"}
             "trend" weights the effect by time, for a chi-square statistic. "supremum" takes the
-            largest departure in standard errors, and also sees an effect that rises and falls.
+            largest departure from a constant, and also sees an effect that rises and falls.
         term : str, optional
             Test each column of this term on its own, or a contrast such as ``"tv(a) - tv(b)"``.
         draws : int

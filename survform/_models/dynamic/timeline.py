@@ -103,11 +103,15 @@ class Timeline:
 
 
 def _even_cells(change: Floats, cells: int) -> Ints:
-    """Share the change evenly among cells. The first and last event times get a cell each."""
+    """Share the change evenly among at most this many cells."""
     ordered = np.sort(change)
     # No event time can take up more than one cell: find the size of a cell that allows for that.
     whole = np.arange(cells)
     sizes = np.cumsum(ordered)[len(ordered) - 1 - whole] / (cells - whole)
     size = sizes[np.argmax(np.isfinite(sizes) & (ordered[len(ordered) - 1 - whole] <= sizes))]
-    passed = np.cumsum(np.minimum(change / size, 1))
-    return np.union1d(np.searchsorted(passed, np.arange(1, cells) - 1e-6) + 1, [len(change)])
+    while True:
+        passed = np.floor(np.cumsum(np.minimum(change / size, 1)) + 1e-6)
+        alone = np.append(change[1:] > size * (1 + 1e-6), True)  # A large change starts a cell too.
+        if len(ends := np.flatnonzero((np.diff(passed, prepend=0) > 0) | alone) + 1) <= cells:
+            return ends
+        size *= 1.02
