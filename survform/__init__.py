@@ -8,6 +8,7 @@ from survform._errors import DataError, FormulaError
 from survform._limits import limits
 from survform._models.hazard.model import HazardModel, hazard
 from survform._models.kaplan_meier import kaplan_meier
+from survform._models.yang_prentice.model import YangPrenticeModel, yang_prentice
 from survform._results.curve import Curve
 from survform._results.results import Results
 
@@ -19,9 +20,11 @@ __all__ = [
     "FormulaError",
     "HazardModel",
     "Results",
+    "YangPrenticeModel",
     "datasets",
     "hazard",
     "kaplan_meier",
     "limits",
     "to_long",
+    "yang_prentice",
 ]

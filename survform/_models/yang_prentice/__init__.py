@@ -1,0 +1,1 @@
+"""Short- and long-term hazard ratios, by nonparametric maximum likelihood."""

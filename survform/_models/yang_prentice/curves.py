@@ -1,0 +1,176 @@
+"""Predicted cumulative hazards and hazard ratios, with their errors by the delta method."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from survform._arrays import Floats, Ints, blocks, run_starts
+from survform._design.design import Design
+from survform._design.paths import Paths
+from survform._formula.encoder import Column
+from survform._inference.process import Process
+from survform._models.yang_prentice.link import Link
+
+if TYPE_CHECKING:
+    from survform._models.yang_prentice.fit import YangPrenticeFit
+
+_TIMES_AT_ONCE = 500
+
+# Slopes in the coefficients (times across), then in Lambda at some nodes: nodes and slopes alike
+# have a column for each time.
+Slopes = tuple[Floats, Ints, Floats]
+
+
+def last_times(design: Design, paths: Paths) -> Floats:
+    """Give the time at which each path outruns the follow-up of its stratum."""
+    followed = np.full(design.n_strata, -np.inf)
+    np.maximum.at(followed, design.stratum, design.stop + design.tolerance)
+    limit = np.maximum(followed[paths.stratum], np.where(paths.start > 0, paths.start, -np.inf))
+    last = np.minimum(paths.known_until, followed.max())
+    np.minimum.at(last, paths.subject, np.where(paths.stop > limit, limit, np.inf))
+    return last
+
+
+class Course:
+    """The rows of some paths, each followed from its first node to where it is at given times."""
+
+    def __init__(self, fit: "YangPrenticeFit", paths: Paths) -> None:
+        self._nodes, self._level, self._paths = fit.nodes, fit.baseline.level, paths
+        self.values = paths.values - fit.layout.centre
+        self._risks = fit.layout.log_risks(self.values, fit.params)[:, :, None]
+        self.first, self.last = (node[:, None] for node in fit.nodes.ends_of(paths))
+
+    def reached(self, times: Floats, rows: slice = slice(None)) -> Ints:
+        node = self._nodes.reached(times, self._paths.stratum[rows])
+        return np.clip(node, self.first[rows], self.last[rows])
+
+    def at(self, node: Ints, rows: slice = slice(None)) -> Link:
+        short, long = self._risks[:, rows]
+        return Link(short, long, self._level[node])
+
+    def cumulative_hazard(self, times: Floats) -> Floats:
+        subject = self._paths.subject
+        total = np.zeros((len(self._paths.labels), len(times)))
+        for rows in blocks(len(subject), len(times), 1 << 20):
+            gained = self.at(self.reached(times, rows), rows).integral
+            gained -= self.at(self.first[rows], rows).integral
+            opening = np.flatnonzero(run_starts(subject[rows]))
+            total[subject[rows][opening]] += np.add.reduceat(gained, opening)
+        return total
+
+
+class Functional(Process):
+    """A step function of time that is smooth in the coefficients and the baseline."""
+
+    def __init__(self, fit: "YangPrenticeFit", robust: bool, event_times: Floats) -> None:
+        self._fit, self._robust = fit, robust
+        self.event_times = np.sort(event_times)
+        self.knots = np.unique(event_times)
+
+    @abstractmethod
+    def _slopes(self, times: Floats) -> Slopes: ...
+
+    def _gradient(self, times: Floats) -> tuple[Floats, sparse.csr_array]:
+        in_params, node, slope = self._slopes(times)
+        entries = slope.ravel(), (node.ravel(), np.tile(np.arange(len(times)), len(node)))
+        return in_params, sparse.csr_array(entries, shape=(self._fit.nodes.count, len(times)))
+
+    @property
+    def n_units(self) -> int:
+        fit = self._fit
+        return max(fit.design.units.count * self._robust, fit.nodes.count + len(fit.params))
+
+    def influence(self, times: Floats) -> Floats:
+        return self._fit.linear.errors(*self._gradient(times), self._robust)
+
+    def summed_influence(self, times: Floats, weights: Floats) -> Floats:
+        in_params, in_baseline = (slopes @ weights[:, None] for slopes in self._gradient(times))
+        return self._fit.linear.errors(in_params, sparse.csr_array(in_baseline), self._robust)[:, 0]
+
+    def variance(self, times: Floats) -> Floats:
+        if self._robust:
+            return super().variance(times)
+        parts = blocks(len(times), 1, _TIMES_AT_ONCE)
+        roots = (self._fit.linear.covariance_root(*self._gradient(times[part])) for part in parts)
+        return np.concatenate([np.empty(0), *((root**2).sum(axis=0) for root in roots)])
+
+    def covariance(self, times: Floats) -> Floats:
+        if self._robust:
+            return super().covariance(times)
+        root = self._fit.linear.covariance_root(*self._gradient(times))
+        return root.T @ root
+
+
+class CumulativeHazard(Functional):
+    """The cumulative hazard along one path."""
+
+    def __init__(self, fit: "YangPrenticeFit", path: Paths, robust: bool) -> None:
+        self._course = course = Course(fit, path)
+        rows, passed = fit.nodes.rows, np.zeros(fit.nodes.count, dtype=bool)
+        for first, last in zip(course.first[:, 0], course.last[:, 0], strict=True):
+            passed[first + 1 : last + 1] = True
+        super().__init__(fit, robust, fit.design.stop[rows.source[rows.event & passed[rows.last]]])
+        self.span = 0.0, float(last_times(fit.design, path)[0])
+
+    def value(self, times: Floats) -> Floats:
+        return self._course.cumulative_hazard(times)[0]
+
+    def _slopes(self, times: Floats) -> Slopes:
+        course = self._course
+        node = course.reached(times)
+        now, before = (np.array(course.at(k).integral_slopes()) for k in (node, course.first))
+        beta, gamma = course.values @ self._fit.layout.maps
+        in_params = beta.T @ (now - before)[0] + gamma.T @ (now - before)[1]
+        begun = node > course.first
+        nodes = np.vstack([node, np.broadcast_to(course.first, node.shape)])
+        return in_params, nodes, np.vstack([now[2] * begun, -before[2] * begun])
+
+
+class Effect(Functional):
+    """The log hazard ratio per unit of a column, in one stratum; None if they all agree.
+
+    It compares the column's two values. If it has more it is the slope at the centre,
+    S beta + F gamma, as any finite step would make it depend on the column's unit.
+    """
+
+    def __init__(
+        self, fit: "YangPrenticeFit", column: Column, stratum: int | None, robust: bool
+    ) -> None:
+        design = fit.design
+        inside = np.ones(len(design), dtype=bool) if stratum is None else design.stratum == stratum
+        self._failing = np.flatnonzero(design.event & inside)
+        super().__init__(fit, robust, design.stop[self._failing])
+        self.span = 0.0, design.stop[inside].max(initial=-np.inf) + design.tolerance
+        self._column, self._stratum = design.columns.index(column), np.array([stratum or 0])
+        self._pair = fit.layout.compared_rows(design.columns, self._column)
+
+    def average(self) -> float:
+        """Average over the events; NaN if the effect is constant anyway."""
+        design, failing = self._fit.design, self._failing
+        if self._fit.layout.roles[self._column] == "ph" or not len(failing):
+            return np.nan
+        return float(np.average(self.value(design.stop[failing]), weights=design.weight[failing]))
+
+    def value(self, times: Floats) -> Floats:
+        return self._evaluate(times)[0]
+
+    def _slopes(self, times: Floats) -> Slopes:
+        return self._evaluate(times)[1]
+
+    def _evaluate(self, times: Floats) -> tuple[Floats, Slopes]:
+        fit, pair = self._fit, self._pair
+        node = fit.nodes.reached(times, self._stratum)
+        if pair is None:
+            maps, shares = fit.layout.maps[:, self._column], fit.baseline.table[node[0], 1:].T
+            beta, gamma = maps @ fit.params
+            in_params = maps.T @ shares
+            return fit.params @ in_params, (in_params, node, (gamma - beta) * shares[:1])
+        short, long = fit.layout.log_risks(pair, fit.params)[:, :, None]
+        link = Link(short, long, fit.baseline.level[node])
+        sign = np.array([-1.0, 1.0]) / np.diff(pair[:, self._column])
+        in_short, in_long, in_level = link.log_ratio_slopes()
+        beta, gamma = (pair * sign[:, None]) @ fit.layout.maps
+        in_params = beta.T @ in_short + gamma.T @ in_long
+        return sign @ link.log_ratio, (in_params, node, (sign @ in_level)[None])

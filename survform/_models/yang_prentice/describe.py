@@ -1,0 +1,61 @@
+"""The Yang-Prentice model's words for the summary."""
+
+import numpy as np
+
+from survform._design.design import Design
+from survform._inference.fit import Description, Scale
+from survform._models.yang_prentice.layout import Layout
+from survform._models.yang_prentice.likelihood import Baseline
+
+_MOST_CENTRES = 8
+_LITTLE_SEEN = 0.5
+
+
+def describe(design: Design, layout: Layout, baseline: Baseline) -> Description:
+    roles = set(layout.roles)
+    facts = {"Ties": "Breslow"}
+    if layout.is_cox:
+        title, equation = "Yang-Prentice model: proportional hazards", "hazard(t) = h0(t) exp(ph)"
+        return Description(title, equation, _scales(roles), facts)
+    facts["Centring"] = "at the means" if layout.centred else "none"
+    short = " + ".join(
+        "short" if role == "yp" else role for role in ("yp", "po", "ph") if role in roles
+    )
+    long = " + ".join("long" if role == "yp" else role for role in ("yp", "ph") if role in roles)
+    equation = f"hazard(t) = h0(t) / (S0(t) / exp({short}) + F0(t){f' / exp({long})' * bool(long)})"
+    title = "proportional odds" if roles == {"po"} else "short- and long-term hazard ratios"
+    notes = [_zero(design, layout), *_limits(design, roles, baseline)]
+    return Description(f"Yang-Prentice model: {title}", equation, _scales(roles), facts, notes)
+
+
+def _scales(roles: set[str]) -> dict[str, Scale]:
+    # Beside other roles exp(po) is still the ratio at time 0, but of odds at no later time.
+    fading = Scale("Effects that fade to none: hazard ratios at the start", "hazard ratio")
+    odds = Scale("Constant effects on the odds of failure: odds ratios", "odds ratio")
+    return {
+        "short": Scale("Short-term effects: hazard ratios at the start", "hazard ratio"),
+        "long": Scale("Long-term effects: hazard ratios as survival nears 0", "hazard ratio"),
+        "ph": Scale("Constant effects: hazard ratios", "hazard ratio"),
+        "po": odds if roles == {"po"} else fading,
+    }
+
+
+def _zero(design: Design, layout: Layout) -> str:
+    where = "zero (or the reference level)"
+    if layout.centred:
+        means = [f"{c.text} = {m:.4g}" for c, m in zip(design.columns, layout.centre, strict=True)]
+        shown = ", ".join(means[:_MOST_CENTRES]) + ", ..." * (len(means) > _MOST_CENTRES)
+        where = f"the subjects' means at entry ({shown})"
+    return f"S0 = 1 - F0 is survival at {where}. The estimates depend on that choice."
+
+
+def _limits(design: Design, roles: set[str], baseline: Baseline) -> list[str]:
+    notes = []
+    if "yp" in roles and (left := np.exp(-baseline.level.max())) > _LITTLE_SEEN:
+        notes.append(
+            f"S0 falls only to {left:.2f}, so the long-term ratios are extrapolations. "
+            "get_effect() gives the ratios within follow-up."
+        )
+    if (entry := design.start.min()) > 0:
+        notes.append(f"Nobody is at risk before time {entry:g}, so S0 is taken to be 1 until then.")
+    return notes

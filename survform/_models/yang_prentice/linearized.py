@@ -1,0 +1,110 @@
+"""How the estimate responds to the data: the information's inverse, and each unit's influence.
+
+With A the baseline's information and B the border, the baseline follows a change in the
+coefficients by -A^-1 B, and the coefficients' own information is I - B'A^-1 B.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from survform._arrays import Floats
+from survform._design.design import Design, Units
+from survform._inference.linear import inverse_or_nan, root_of
+from survform._models.yang_prentice.chain import Chain
+from survform._models.yang_prentice.layout import Layout
+from survform._models.yang_prentice.likelihood import Baseline, RowSums
+from survform._models.yang_prentice.nodes import Rows
+
+
+class Linearized:
+    """The likelihood's expansion about one point. Where that is no maximum, variances are NaN."""
+
+    def __init__(self, design: Design, layout: Layout, params: Floats, baseline: Baseline) -> None:
+        self.design, self.layout, self.params, self.baseline = design, layout, params, baseline
+        self.nodes = nodes = baseline.nodes
+        with np.errstate(all="ignore"):
+            self.sums = sums = RowSums(nodes.rows, layout, params, baseline, keep=True)
+            chain = Chain.factor(nodes.events * baseline.per_jump**2, sums.curvature)
+            self.chain = chain or Chain(*np.full((2, nodes.count), np.nan))
+            self._root = self.chain.root(sums.border)
+            self.information = sums.information - self._root.T @ self._root
+
+    @cached_property
+    def bread(self) -> Floats:
+        """The model-based covariance of the coefficients."""
+        return positive_inverse(self.information)
+
+    @cached_property
+    def response(self) -> Floats:
+        """A^-1 B, nodes down."""
+        return self.chain.from_root(self._root)
+
+    @cached_property
+    def _baseline_scores(self) -> sparse.csr_array:
+        """Each row's slope in each Lambda_k."""
+        rows, (_, _, at_last, at_first) = self.nodes.rows, self.sums.row_slopes
+        own = rows.event * self.baseline.per_jump[rows.last]
+        slopes = np.column_stack([at_first, -own, at_last + own]).ravel()
+        node = np.column_stack([rows.first, rows.last - 1, rows.last]).ravel()
+        starts = 3 * np.arange(len(rows) + 1)
+        return sparse.csr_array((slopes, node, starts), shape=(len(rows), self.nodes.count))
+
+    def row_scores(self, rows: Rows, sums: RowSums, response: Floats) -> Floats:
+        """Give each row's part of `sums.score`, less what it takes back through the baseline."""
+        own = self.layout.slopes(rows.values, *sums.row_slopes[:2])
+        return own - self._baseline_scores @ response
+
+    @cached_property
+    def efficient_scores(self) -> Floats:
+        """The slope of the profile likelihood's score in each row's weight."""
+        return self.row_scores(self.nodes.rows, self.sums, self.response)
+
+    @cached_property
+    def units(self) -> Units:
+        return self.design.units.select(self.nodes.rows.source)
+
+    @cached_property
+    def influence(self) -> Floats:
+        """Each unit's influence on the coefficients."""
+        return self.units.totals(self.efficient_scores) @ self.bread
+
+    def covariance(self, robust: bool) -> Floats:
+        return self.influence.T @ self.influence if robust else self.bread
+
+    @cached_property
+    def _unit_baseline_scores(self) -> sparse.csr_array:
+        units, count = self.units, len(self.nodes.rows)
+        members = (units.scale, (units.index, np.arange(count)))
+        return sparse.csr_array(members, shape=(units.count, count)) @ self._baseline_scores
+
+    def errors(self, in_params: Floats, in_baseline: sparse.csr_array, robust: bool) -> Floats:
+        """Give the units' influence on functions with these slopes, one function to a column.
+
+        Under the model the units are the baseline's independent steps, then the coefficients.
+        """
+        total, root = self._total(in_params, in_baseline), self.chain.root(in_baseline.toarray())
+        if not robust:
+            return np.vstack([root, root_of(self.bread) @ total])
+        return self._unit_baseline_scores @ self.chain.from_root(root) + self.influence @ total
+
+    def covariance_root(self, in_params: Floats, in_baseline: sparse.csr_array) -> Floats:
+        """Give a root of the functions' model-based covariance, from just the nodes they use."""
+        used = np.union1d(in_baseline.nonzero()[0], [0])
+        own = self.chain.at(used).root(in_baseline[used].toarray())
+        return np.vstack([own, root_of(self.bread) @ self._total(in_params, in_baseline)])
+
+    def _total(self, in_params: Floats, in_baseline: sparse.csr_array) -> Floats:
+        """Give the slopes in the coefficients when the baseline follows them."""
+        return in_params - (in_baseline.T @ self.response).T
+
+
+def positive_inverse(information: Floats) -> Floats:
+    """Invert an information matrix; NaN unless it is positive definite."""
+    try:
+        np.linalg.cholesky(information)
+    except np.linalg.LinAlgError:
+        return np.full_like(information, np.nan)
+    covariance = inverse_or_nan(information)
+    return (covariance + covariance.T) / 2

@@ -1,0 +1,39 @@
+"""The hazard of given log risks where the baseline has reached a given level, for predictions."""
+
+from functools import cached_property
+
+import numpy as np
+
+from survform._arrays import Floats
+
+# Log risks are capped here, so that an absurd covariate gives survival 0 or 1 and never inf * 0.
+_MAX_LOG_RISK = 300.0
+
+
+class Link:
+    """The model at arrays that broadcast together. Slopes are in `short`, `long` and `level`.
+
+    The hazard ratio to the baseline is the harmonic mean 1 / (S / a + F / c) of the two risks.
+    """
+
+    def __init__(self, short: Floats, long: Floats, level: Floats) -> None:
+        short, self._long = (np.clip(r, -_MAX_LOG_RISK, _MAX_LOG_RISK) for r in (short, long))
+        with np.errstate(divide="ignore"):
+            self._early, self._late = -level - short, np.log(-np.expm1(-level)) - self._long
+
+    @cached_property
+    def log_ratio(self) -> Floats:
+        return -np.logaddexp(self._early, self._late)
+
+    @cached_property
+    def integral(self) -> Floats:
+        """H = c log(1 + (a / c)(e^Lambda - 1)): the cumulative hazard if the risks never change."""
+        return np.exp(self._long) * np.logaddexp(0, self._late - self._early)
+
+    def log_ratio_slopes(self) -> tuple[Floats, Floats, Floats]:
+        early, late = np.exp(self._early + self.log_ratio), np.exp(self._late + self.log_ratio)
+        return early, late, -np.expm1(self.log_ratio - self._long)
+
+    def integral_slopes(self) -> tuple[Floats, Floats, Floats]:
+        in_short = np.exp(self._long + self._late + self.log_ratio)
+        return in_short, self.integral - in_short, np.exp(self.log_ratio)

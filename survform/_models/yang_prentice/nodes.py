@@ -1,0 +1,81 @@
+"""The points at which the baseline is a parameter, and the rows placed among them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from survform._arrays import Bools, Floats, Ints, sum_by
+from survform._design.design import Design, Intervals
+from survform._models.yang_prentice.chain import accumulate
+from survform._risk.slots import make_slots
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Centred rows that run from the node `first` to the node `last`, in the order of the latter.
+
+    `source` gives their positions in the design. A row that passes no event time is left out.
+    """
+
+    source: Ints
+    first: Ints
+    last: Ints
+    event: Bools
+    weight: Floats
+    values: Floats
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def until(self, node: Ints) -> "Rows":
+        """Censor each row at its own `node`."""
+        last = np.clip(node, self.first, self.last)
+        return replace(self, last=last, event=self.event & (node >= self.last))
+
+
+class Nodes:
+    """For each stratum in turn, an origin where the baseline is 0, and then its event times."""
+
+    def __init__(self, design: Design, centre: Floats) -> None:
+        stratum = design.stratum
+        slots = make_slots(design.start, design.stop, stratum, design.n_strata, design.event)
+        self.slots, self.centre = slots, centre
+        first, last = slots.first + stratum, slots.last + stratum
+        kept = np.flatnonzero(first < last)
+        kept = kept[np.argsort(last[kept])]  # The kernel then walks through the nodes in order.
+        values = design.values.take(kept, axis=0) - centre
+        event, weight = design.event[kept], design.weight[kept]
+        self.rows = Rows(kept, first[kept], last[kept], event, weight, values)
+        self.count = len(slots) + design.n_strata
+        self.events = sum_by(self.rows.last, weight * event, self.count)
+        self.jumping = np.arange(len(slots)) + slots.stratum + 1
+        self._continues = self.spread_out(np.ones(len(slots)))
+
+    def about(self, design: Design, centre: Floats) -> "Nodes":
+        """Give the same design's nodes, with its rows centred here."""
+        return self if np.array_equal(centre, self.centre) else Nodes(design, centre)
+
+    def spread_out(self, by_slot: Floats) -> Floats:
+        """Lay out values for the event times by node, with 0 at the origins."""
+        by_node = np.zeros(self.count)
+        by_node[self.jumping] = by_slot
+        return by_node
+
+    def running(self, values: Floats) -> Floats:
+        """Add up from each stratum's origin."""
+        return accumulate(self._continues, values)
+
+    def remaining(self, values: Floats) -> Floats:
+        """Add up from each stratum's end."""
+        return accumulate(self._continues, values, backwards=True)
+
+    def reached(self, times: Floats, strata: Ints) -> Ints:
+        """Give the last node at or before each time, `strata` down and times across."""
+        distinct, position = np.unique(strata, return_inverse=True)
+        table = np.array([self.slots.ends(times, s) + s for s in distinct], dtype=np.intp)
+        return table.reshape(len(distinct), len(times))[position]
+
+    def ends_of(self, rows: Intervals) -> tuple[Ints, Ints]:
+        """Give the first and last nodes of other rows, such as those of new data."""
+        placed = self.slots.for_rows(rows.start, rows.stop, rows.stratum)
+        return placed.first + rows.stratum, placed.last + rows.stratum

@@ -1,0 +1,208 @@
+"""What the Yang-Prentice model adds to Results."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from survform._errors import check_alpha, check_choice
+from survform._formula.encoder import Column
+from survform._inference.fit import Fit
+from survform._inference.process import Combination, Process
+from survform._models.yang_prentice.crossing import crossing, log_ratio
+from survform._models.yang_prentice.curves import Effect
+from survform._models.yang_prentice.fit import YangPrenticeFit
+from survform._models.yang_prentice.submodels import METHODS, submodel_tests
+from survform._results.bands import EFFECT
+from survform._results.curve import Curve
+from survform._results.nesting import check_likelihood_ratio
+from survform._results.prediction import read_effect
+from survform._results.results import Results
+
+
+class YangPrenticeResults(Results):
+    """A fitted Yang-Prentice model: `survform.Results`, with tests of submodels and crossing times.
+
+    Examples
+    --------
+    >>> import survform as sf
+    >>> fit = sf.yang_prentice("Surv(time, status) ~ trt", sf.datasets.load("veteran")).fit()
+    >>> fit.params.index.tolist()
+    ['short(trt)', 'long(trt)']
+    """
+
+    _fit: YangPrenticeFit
+
+    def test_proportional_hazards(  # type: ignore[override]
+        self, method: str = "wald", *, overall: bool = False
+    ) -> pd.DataFrame:
+        """Test, for each ``yp`` or ``ph`` term, that its short- and long-term ratios are equal.
+
+        The test compares the fits with the term as ``ph`` and as ``yp``, the others as written.
+
+        Parameters
+        ----------
+        method : {"wald", "lr", "score"}
+            "wald" needs only the larger fit, "score" only the smaller, and "lr" both. "lr" is
+            refused with clusters or sampling weights; the others then use a robust variance.
+        overall : bool
+            Add a row, "overall", that tests all these terms at once.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``statistic, df, pvalue``, indexed by term. A row is NaN, with a warning, if a
+            fit that it needs does not converge.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> fit = sf.yang_prentice("Surv(time, status) ~ karno", sf.datasets.load("veteran")).fit()
+        >>> fit.test_proportional_hazards("lr").round(3)
+               statistic  df  pvalue
+        term
+        karno     13.309   1     0.0
+        """
+        return self._test_submodel("ph", method, overall)
+
+    def test_proportional_odds(
+        self, method: str = "wald", *, overall: bool = False
+    ) -> pd.DataFrame:
+        """Test, for each ``yp`` or ``po`` term, that its long-term hazard ratio is 1.
+
+        The test compares the fits with the term as ``po`` and as ``yp``, the others as written.
+
+        Parameters
+        ----------
+        method, overall
+            As for `test_proportional_hazards`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``statistic, df, pvalue``, indexed by term.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> fit = sf.yang_prentice("Surv(time, status) ~ karno", sf.datasets.load("veteran")).fit()
+        >>> fit.test_proportional_odds("lr").round(3)
+               statistic  df  pvalue
+        term
+        karno      0.129   1    0.72
+        """
+        return self._test_submodel("po", method, overall)
+
+    def _test_submodel(self, role: str, method: str, overall: bool) -> pd.DataFrame:
+        check_choice("method", method, METHODS)
+        if method == "lr":
+            check_likelihood_ratio(self._fit, self.cov_type)
+        robust = self._predictor.robust
+        return submodel_tests(self._fit, self._covariance, robust, role, method, overall)
+
+    def compare_lr_test(self, restricted: Results) -> tuple[float, float, int]:
+        """Test a nested model against this one, as `survform.Results.compare_lr_test` does.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> veteran = sf.datasets.load("veteran")
+        >>> fit = sf.yang_prentice("Surv(time, status) ~ karno + trt", veteran).fit()
+        >>> smaller = sf.yang_prentice("Surv(time, status) ~ po(karno)", veteran).fit()
+        >>> fit.compare_lr_test(smaller)[2]
+        3
+        """
+        if isinstance(restricted, YangPrenticeResults):
+            own, other = self._fit.layout, restricted._fit.layout
+            if own.centred != other.centred and not other.is_cox:
+                raise ValueError("The models are not nested: give both the same center=.")
+        return super().compare_lr_test(restricted)
+
+    def get_effect(self, term: str, times: Any = None) -> Curve:
+        """Give a term's log hazard ratio over time, per unit of each of its columns.
+
+        A column with two values is compared between them, and a level with the reference level.
+        For any other the curve is the slope of the log hazard at the centre. The other terms are
+        held at the centre.
+
+        Parameters
+        ----------
+        term : str
+            A term, one of its columns, or a contrast such as ``"a - b"``.
+        times : float or array_like, optional
+            As for `get_prediction`.
+
+        Returns
+        -------
+        Curve
+            One label for each column of the term and, unless it is ``ph``, for each stratum.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> fit = sf.yang_prentice("Surv(time, status) ~ trt", sf.datasets.load("veteran")).fit()
+        >>> fit.get_effect("trt", times=[0, 300]).summary_frame().estimate.round(2).tolist()
+        [0.56, -0.47]
+        """
+        fit, predictor = self._fit, self._predictor
+        combinations = read_effect(term, fit.design.columns)
+        columns = [column for parts in combinations.values() for _, column in parts]
+        if fit.design.n_strata == 1 or all(column.term.role == "ph" for column in columns):
+            return super().get_effect(term, times)
+        labels, processes, averages = [], [], []
+        for name, parts in combinations.items():
+            for stratum, level in enumerate(fit.design.recipe.encoder.strata_labels):
+                labels.append(f"{name}, {level}")
+                processes.append(
+                    predictor.process(partial(_effect, parts, stratum, predictor.robust))
+                )
+                averages.append(sum(w * Effect(fit, c, stratum, False).average() for w, c in parts))
+        quantity = replace(EFFECT, axis=fit.effect_axis(columns[0]))
+        return Curve(fit.design, quantity, labels, processes, times, averages)
+
+    def crossing_time(
+        self, a: Any, b: Any, alpha: float = 0.05, *, visits: Any = None
+    ) -> pd.DataFrame:
+        """Find when the predicted survival curves of `a` and `b` cross.
+
+        The interval spans the times at which a pointwise test does not tell the curves apart.
+
+        Parameters
+        ----------
+        a, b, visits
+            As for `get_contrast`.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate, lower, upper, crossings``, a row for each pair. `estimate` is the
+            first event time at which the order of the curves is reversed, and NaN if there is
+            none; `crossings` counts such times. A `lower` of 0 or an `upper` of infinity means
+            that the curves need not cross within follow-up. Both are NaN if they differ throughout.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> fit = sf.yang_prentice("Surv(time, status) ~ trt", sf.datasets.load("veteran")).fit()
+        >>> fit.crossing_time({"trt": 2}, {"trt": 1})
+               estimate  lower  upper  crossings
+        label
+        a - b     177.0    0.0    inf          1
+        """
+        check_alpha(alpha)
+        predictor = self._predictor
+        labels, pairs = predictor.pairs(a, b, visits)
+        ratios = (predictor.process(partial(log_ratio, pair, predictor.robust)) for pair in pairs)
+        return pd.DataFrame(
+            [crossing(ratio, alpha) for ratio in ratios],
+            index=pd.Index(labels, name="label"),
+            columns=["estimate", "lower", "upper", "crossings"],
+        )
+
+
+def _effect(parts: list[tuple[float, Column]], stratum: int, robust: bool, fit: Fit) -> Process:
+    assert isinstance(fit, YangPrenticeFit)
+    return Combination([(w, Effect(fit, column, stratum, robust)) for w, column in parts])

@@ -1,0 +1,132 @@
+"""Maximise over the coefficients and the logs of the baseline's jumps, all at once."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from survform._arrays import Floats, Ints, sum_by
+from survform._design.design import Design
+from survform._inference.newton import SEPARATION, maximize
+from survform._inference.solution import Control, Solution
+from survform._models.yang_prentice.layout import LONG, Layout
+from survform._models.yang_prentice.nodes import Nodes
+from survform._models.yang_prentice.point import Point
+
+# In log risk between typical rows: a long-term coefficient with a standard error above _WEAK is
+# tried again from +-_FAR.
+_WEAK, _FAR = 0.3, 3.0
+# A log risk known this well across a column's whole range is not on its way to infinity.
+_PRECISE = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solved(Solution):
+    """The coefficients, with the baseline and the log-likelihood that go with them.
+
+    `rivals` holds the coefficients and log-likelihood of each lower maximum that was found.
+    """
+
+    log_jumps: Floats
+    llf: float
+    rivals: tuple[tuple[Floats, float], ...] = ()
+
+
+def solve(design: Design, nodes: Nodes, layout: Layout, control: Control, search: bool) -> Solved:
+    """Climb from the start and, if `search`, look for other maxima."""
+    nearest, errors = _climb_from(design, nodes, layout, control)
+    if layout.is_cox or (not nearest.converged and nearest.iterations == control.maxiter):
+        return nearest
+    errors = errors * np.sqrt(design.total_weight / design.n_subjects)
+    widths = (np.diff(layout.ends)[:, 0] / layout.spread)[layout.column]
+    if (errors * widths > _PRECISE).any() and (culprits := _separating(design, nodes, layout)):
+        return replace(nearest, failure=SEPARATION, culprits=culprits)
+    weak = np.flatnonzero((layout.reach == LONG) & (errors > _WEAK))
+    return _highest(design, nodes, layout, control, nearest, weak) if search else nearest
+
+
+def _separating(design: Design, nodes: Nodes, layout: Layout) -> tuple[int, ...]:
+    """Give the parameters of the columns whose coefficients are infinite in Cox's model.
+
+    Taking S after each jump slightly favours a large baseline. That can halt a coefficient on its
+    way to infinity, at a value that means nothing, but not in Cox's model.
+    """
+    cox = layout.as_cox()
+    found = _climb_from(design, nodes.about(design, cox.centre), cox, Control())[0]
+    columns = found.culprits if found.failure == SEPARATION else ()
+    return tuple(np.flatnonzero(np.isin(layout.column, columns)).tolist())
+
+
+def _highest(
+    design: Design, nodes: Nodes, layout: Layout, control: Control, best: Solved, weak: Ints
+) -> Solved:
+    """Climb again from either side of each weak long-term coefficient, and keep the highest end.
+
+    When follow-up is short the likelihood can have a maximum for each sign of that coefficient.
+    """
+    scale, spread = design.total_weight / design.n_subjects, layout.spread[layout.column]
+    found = [best]
+    for j in weak:
+        for sign in (-1, 1):
+            start = best.params.copy() if best.converged else np.zeros(len(layout))
+            start[j] = sign * _FAR / spread[j]
+            other = _climb_from(design, nodes, layout, replace(control, start=start))[0]
+            if not np.isfinite(other.llf) or any(_same(other, s, spread) for s in found):
+                continue
+            found.append(other)
+            best = other if other.llf > best.llf + 1e-6 * scale else best
+    rivals = [(other.params, other.llf) for other in found if other is not best and other.converged]
+    return replace(best, rivals=tuple(rivals))
+
+
+def _same(a: Solved, b: Solved, spread: Floats) -> bool:
+    return a.converged == b.converged and (np.abs(a.params - b.params) * spread).max() < 0.05
+
+
+def _climb_from(
+    design: Design, nodes: Nodes, layout: Layout, control: Control
+) -> tuple[Solved, Floats]:
+    """Find the maximum nearest the start, and its `Point.errors`."""
+    size, scale = len(layout), design.total_weight / design.n_subjects
+    spread = np.append(layout.spread[layout.column], np.ones(len(nodes.jumping)))
+    params = np.zeros(size) if control.start is None else control.start
+    start = np.append(params, _breslow(nodes, layout, params))
+    if params.any():
+        held = partial(Point, nodes, layout, True)
+        start = maximize(held, start, spread, Control(), scale)[0].params
+    found, point = maximize(partial(Point, nodes, layout, False), start, spread, control, scale)
+    params, log_jumps, failure = found.params[:size], found.params[size:], found.failure
+    culprits = tuple(j for j in found.culprits if j < size)
+    if failure is None and not point.is_peak():
+        failure = "it stopped where the likelihood is flat or at a saddle; try other start_params"
+    if failure == SEPARATION and size:
+        distance = np.abs(params) * spread[:size]
+        culprits = culprits or tuple(np.flatnonzero(distance >= distance.max() / 2).tolist())
+        failure = _runaway(design, layout, culprits)
+    solved = Solved(
+        params, found.iterations, failure, culprits, log_jumps=log_jumps, llf=point.value
+    )
+    return solved, point.errors
+
+
+def _breslow(nodes: Nodes, layout: Layout, params: Floats) -> Floats:
+    """Give the log jumps that would be right if the short-term risks held throughout."""
+    rows = nodes.rows
+    risk = rows.weight * np.exp(np.clip(layout.log_risks(rows.values, params)[0], -10, 10))
+    change = sum_by(rows.last, risk, nodes.count) - sum_by(rows.first, risk, nodes.count)
+    # Rows leave by subtraction, but no risk set can hold less than its own events.
+    at_risk = np.maximum(nodes.remaining(change), sum_by(rows.last, risk * rows.event, nodes.count))
+    return np.log(nodes.events[nodes.jumping] / at_risk[nodes.jumping])
+
+
+def _runaway(design: Design, layout: Layout, culprits: tuple[int, ...]) -> str:
+    parameters = layout.parameters(design.columns)
+    if not (long := [parameters[j] for j in culprits if layout.reach[j] == LONG]):
+        return SEPARATION
+    names = ", ".join(parameters[j].name for j in culprits)
+    term = long[0].column.term.text
+    return (
+        f"{names} run{'s' * (len(culprits) == 1)} off to infinity, as when follow-up is too short "
+        "to show a long-term effect, or a group has no events early or late (separation); "
+        f"ph({term}) or po({term}) needs no long-term coefficient"
+    )

@@ -1,0 +1,106 @@
+"""Wald, score and likelihood ratio tests of proportional hazards and of proportional odds.
+
+Each compares two fits that differ only in the tested columns: ``yp`` in the larger, and ``ph``
+or ``po`` in the smaller. One of them is usually the user's own.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from survform._arrays import Floats, Ints
+from survform._caller import warn
+from survform._errors import DataError
+from survform._inference.linear import quadratic_form
+from survform._inference.wald import chi_square_table, wald
+from survform._models.yang_prentice.estimable import check_estimable
+from survform._models.yang_prentice.layout import LONG, Layout
+from survform._models.yang_prentice.linearized import positive_inverse
+
+if TYPE_CHECKING:
+    from survform._models.yang_prentice.fit import YangPrenticeFit
+
+METHODS = ("wald", "lr", "score")
+
+
+class _UntestableError(Exception):
+    """A fit that the test needs is not to be had."""
+
+
+def columns_by_term(fit: "YangPrenticeFit", *roles: str) -> dict[str, Ints]:
+    tested = fit.design.in_roles(*roles)
+    names = np.array([fit.design.columns[j].term.name for j in tested], dtype=object)
+    return {name: tested[names == name] for name in dict.fromkeys(names)}
+
+
+def wald_test(
+    layout: Layout, params: Floats, covariance: Floats, columns: Ints, role: str
+) -> tuple[float, int]:
+    contrasts = layout.restrictions(columns, role)
+    return wald(contrasts @ params, contrasts @ covariance @ contrasts.T)
+
+
+def submodel_tests(
+    fit: "YangPrenticeFit", covariance: Floats, robust: bool, role: str, method: str, overall: bool
+) -> pd.DataFrame:
+    """Test that each ``yp`` term could have this role, and that each term that has it should."""
+    groups = columns_by_term(fit, "yp", role)
+    if overall and groups:
+        groups["overall"] = fit.design.in_roles("yp", role)
+    statistics: dict[tuple[int, ...], float] = {}
+    tests = {}
+    for name, columns in groups.items():
+        if (key := tuple(columns)) not in statistics:
+            try:
+                statistics[key] = _statistic(fit, covariance, robust, columns, role, method)
+            except (_UntestableError, DataError) as error:
+                category = UserWarning if isinstance(error, DataError) else ConvergenceWarning
+                warn(f"The test of {name!r} is NaN: {error}", category)
+                statistics[key] = np.nan
+        tests[name] = statistics[key], len(columns)
+    return chi_square_table(tests)
+
+
+def _statistic(
+    fit: "YangPrenticeFit", covariance: Floats, robust: bool, columns: Ints, role: str, method: str
+) -> float:
+    larger, smaller = (fit.layout.with_role(columns, own) for own in ("yp", role))
+    if method == "score":
+        check_estimable(fit.design, fit.nodes, larger)
+        return _score(_fit_of(fit, smaller, role), larger, columns, robust)
+    full = _fit_of(fit, larger, "yp")
+    if method == "wald":
+        covariance = covariance if full is fit else full.covariance(robust)
+        return wald_test(larger, full.params, covariance, columns, role)[0]
+    gain = full.llf - _fit_of(fit, smaller, role).llf
+    if gain < -1e-9 * (1 + abs(full.llf)):
+        raise _UntestableError(
+            f"the fit with {role}() has the higher likelihood, so the one with yp() is only a "
+            "local maximum. Try other start_params."
+        )
+    return max(2 * gain, 0.0)
+
+
+def _fit_of(fit: "YangPrenticeFit", layout: Layout, role: str) -> "YangPrenticeFit":
+    other = fit if layout.roles == fit.layout.roles else fit.with_layout(layout)
+    if not other.solution.converged:
+        advice = " method='score' does not need that fit." * (role == "yp")
+        raise _UntestableError(
+            f"the fit with {role}() did not converge: {other.solution.failure}.{advice}"
+        )
+    return other
+
+
+def _score(null: "YangPrenticeFit", larger: Layout, columns: Ints, robust: bool) -> float:
+    """Test the long-term coefficients' scores, less what the smaller fit accounts for."""
+    kept, linear = larger.embed(null.layout), null.seen_in(larger)
+    freed = np.eye(len(larger))[:, np.isin(larger.column, columns) & (larger.reach == LONG)]
+    information = linear.information
+    freed -= kept @ positive_inverse(kept.T @ information @ kept) @ kept.T @ information @ freed
+    score = linear.sums.score @ freed
+    if robust:
+        parts = linear.units.totals(linear.efficient_scores) @ freed
+        return quadratic_form(score, parts.T @ parts)
+    return float(score @ positive_inverse(freed.T @ information @ freed) @ score)

@@ -1,0 +1,209 @@
+"""What leaves the fit unchanged, and what odd data get."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+import survform as sf
+from tests.support.data import pbcseq
+from tests.yang_prentice.support import model_of, untidy, veteran
+
+
+def numbers(fit):
+    tests = [fit.test_proportional_hazards("score"), fit.goodness_of_fit(draws=1)]
+    statistics = [table.statistic for table in tests]
+    effect = fit.get_effect("x", fit._fit.design.event_times[[2, 8]]).summary_frame()
+    z = np.sort(effect.estimate / effect.se)
+    return np.concatenate([fit.tvalues, *statistics, z, [fit.concordance()]])
+
+
+def split(data):
+    middle = (data.start + data.stop) / 2
+    return pd.concat([data.assign(stop=middle, event=0), data.assign(start=middle)])
+
+
+CHANGES = {
+    "order": lambda d: d.sample(frac=1, random_state=0),
+    "split": split,
+    "time": lambda d: d.assign(start=d.start * 365.25, stop=d.stop * 365.25),
+    "scale": lambda d: d.assign(x=d.x * 1e-6, u=d.u * 1e5, z=d.z * 1e7),
+    "shift": lambda d: d.assign(x=d.x + 2000, u=d.u - 7, z=d.z + 1e4, v=d.v + 1),
+    "strata": lambda d: d.assign(g=np.where(d.g, "a", "b")),
+    "weights": lambda d: d.assign(w=d.w * 1e-8),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_invariance(change):
+    fits = (
+        model_of(data=d, strata="g", weights="w").fit()
+        for d in (untidy(), CHANGES[change](untidy()))
+    )
+    assert_allclose(*map(numbers, fits), rtol=1e-7)
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "robust"])
+def test_frequencies_are_copies(cov_type):
+    data = untidy()
+    copies = pd.concat([data[data.f > k].assign(id=data.id + 1000 * k) for k in range(3)])
+    counted, expanded = (
+        model_of(freq_weights="f").fit(cov_type),
+        model_of(data=copies).fit(cov_type),
+    )
+    assert_allclose(numbers(counted), numbers(expanded), rtol=1e-8)
+    assert_allclose([counted.llf, counted.bic], [expanded.llf, expanded.bic])
+
+
+def test_the_three_shapes_of_data_give_one_fit():
+    data, terms = pbcseq().query("id <= 150"), "log(bili) + ph(age) + po(trt)"
+    formula, keywords = f"Surv(futime, status == 2) ~ {terms}", {"id": "id", "visit_time": "day"}
+    model = sf.yang_prentice(formula, data, **keywords)
+    subjects = data.drop_duplicates("id").drop(columns=["bili", "day"])
+    for other in (
+        sf.yang_prentice(formula, subjects, visits=data[["id", "day", "bili"]], **keywords),
+        sf.yang_prentice(f"Surv(start, stop, event) ~ {terms}", model.design_frame(), id="id"),
+    ):
+        assert_allclose(other.fit().params, model.fit().params, rtol=1e-9)
+
+
+def test_the_centre_is_the_mean_over_subjects_at_entry():
+    data = untidy()
+    entry = data.groupby("id").first()
+    centred = data.assign(**{c: data[c] - np.average(entry[c], weights=entry.w) for c in "xuzv"})
+    by_hand = model_of(data=centred, weights="w", center=False).fit()
+    assert_allclose(model_of(weights="w").fit().params, by_hand.params)
+
+
+def test_rows_of_one_subject_without_id_are_pointed_out():
+    with pytest.warns(UserWarning, match="Pass id="):
+        sf.yang_prentice("Surv(start, stop, event) ~ x", split(untidy())).fit()
+
+
+def test_coxs_model_takes_covariates_far_from_zero():
+    far = veteran("ph(I(karno + 1e6))", center=False).fit()
+    assert_allclose(far.params, veteran("ph(karno)").fit().params)
+
+
+def test_an_event_at_time_zero_and_a_stratum_without_events():
+    data = sf.datasets.load("veteran").assign(g=0)
+    expected = veteran("karno", data).fit()
+    assert_allclose(veteran("karno", data.assign(time=data.time - 1)).fit().params, expected.params)
+    fit = veteran("karno + strata(g)", pd.concat([data, data.assign(g=-1, status=0)])).fit()
+    assert_allclose([*fit.params, *fit.bse], [*expected.params, *expected.bse])
+    assert_allclose(
+        fit.predict({"karno": 50, "g": [-1, 0]}, 90),
+        [[1, expected.predict({"karno": 50}, 90).iloc[0, 0]]],
+    )
+
+
+def test_no_covariates_gives_nelson_aalen():
+    fit = veteran("1", {"time": [1, 2, 2, 3, 4], "status": [1, 1, 1, 0, 1]}).fit()
+    table = fit.get_prediction(what="cumhaz").summary_frame()
+    assert_allclose(table.estimate, np.cumsum([1 / 5, 2 / 4, 1]))
+    assert_allclose(table.se**2, np.cumsum([1 / 25, 2 / 16, 1]))
+    assert fit.goodness_of_fit().pvalue.isna().all()
+    assert fit.converged
+    assert "Log-likelihood" in fit.summary().as_text()
+
+
+@pytest.mark.parametrize(
+    ("terms", "change", "error", "message"),
+    [
+        ("tv(karno)", {}, sf.FormulaError, "survform.hazard"),
+        ("karno + ph(karno)", {}, ValueError, "karno"),
+        ("karno + po(I(2 * karno))", {}, sf.DataError, "collinear"),
+        ("trt + strata(trt)", {}, sf.DataError, "constant within strata"),
+        ("karno", {"status": 0}, sf.DataError, "no events"),
+        ("karno", {"status": np.arange(137) < 1}, sf.DataError, r"more parameters \(2\)"),
+        ("karno", {"time": 1}, sf.DataError, r"'short\(karno\)', 'long\(karno\)' cannot be told"),
+    ],
+)
+def test_refusals(terms, change, error, message):
+    with pytest.raises(error, match=message):
+        veteran(terms, sf.datasets.load("veteran").assign(**change)).fit()
+
+
+def test_a_function_of_time_alone_is_refused():
+    data = sf.datasets.load("veteran").assign(id=range(137), start=0, event=lambda d: d.status)
+    early = data.assign(stop=data.time.clip(upper=50), event=data.event * (data.time <= 50), x=0)
+    rows = pd.concat([early, data[data.time > 50].assign(start=50, stop=data.time, x=1)])
+    with pytest.raises(sf.DataError, match=r"'yp\(x\)' cannot be estimated: constant among"):
+        model_of({"karno": "ph", "x": "yp"}, rows).fit()
+
+
+def test_center_is_true_or_false():
+    with pytest.raises(ValueError, match="center must be True or False"):
+        veteran("age", center=60)
+
+
+def test_a_long_term_coefficient_that_runs_off_is_named():
+    data = sf.datasets.simulate("crossing", 200, covariate="binary", follow_up=0.3)
+    data = data.assign(trt=data.x + 0.5, z=np.arange(200) % 3)
+    pattern = r"in trt: long\(trt\) runs off to infinity.*follow-up is too short.*ph\(trt\)"
+    with pytest.warns(ConvergenceWarning, match=pattern):
+        fit = veteran("ph(z) + trt", data, center=False).fit()
+    assert not fit.converged
+    assert "did not converge" in fit.summary().as_text()
+    assert fit.goodness_of_fit().pvalue.isna().all()
+
+
+@pytest.mark.parametrize("role", ["yp", "ph", "po"])
+def test_a_group_without_events_is_named(role):
+    data = sf.datasets.load("veteran")
+    with pytest.warns(ConvergenceWarning, match=r"spared.*infinity"):
+        fit = veteran(f"ph(karno) + {role}(spared)", data.assign(spared=1 - data.status)).fit()
+    assert not fit.converged
+
+
+def test_a_reference_level_without_events_is_named():
+    data = sf.datasets.load("veteran")
+    with pytest.warns(ConvergenceWarning, match=r"celltype.*separation"):
+        veteran("po(celltype)", data.assign(status=data.status * (data.celltype != "adeno"))).fit()
+
+
+def test_the_higher_of_two_maxima_is_found():
+    model = veteran("x", sf.datasets.simulate("crossing", 200, seed=20, follow_up=0.15))
+    fit, nearest = model.fit(), model.fit(start_params=[0, 0])
+    assert nearest.converged
+    assert nearest.params["long(x)"] > 0 > fit.params["long(x)"]
+    assert fit.llf > nearest.llf + 3
+    assert "long-term ratios are extrapolations" in " ".join(fit.summary().as_text().split())
+
+
+def test_a_second_maximum_that_is_nearly_as_high_is_reported():
+    model = veteran("x", sf.datasets.simulate("crossing", 200, seed=5, follow_up=0.15))
+    with pytest.warns(UserWarning, match=r"second maximum, only 0.41 lower, at long\(x\) = -5.72"):
+        assert model.fit().converged
+
+
+def test_solver_settings():
+    model = veteran("karno + ph(trt)")
+    fit = model.fit()
+    assert_allclose(model.fit(start_params=[0.1, -0.1, 2]).params, fit.params)
+    assert_allclose(model.fit(start_params=fit.params, maxiter=0).llf, fit.llf)
+    with pytest.warns(ConvergenceWarning, match="maxiter=1 was reached"):
+        assert not model.fit(maxiter=1).converged
+    with pytest.warns(ConvergenceWarning, match="starting values are too far off"):
+        assert not model.fit(start_params=[100, -100, 0]).converged
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_tiny_data_end_in_a_result_or_one_of_our_errors(seed, recwarn):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 12)
+    data = {"time": rng.integers(0, 6, n), "status": rng.random(n) < 0.8, "x": rng.normal(size=n)}
+    data |= {"u": rng.integers(0, 2, n), "g": rng.integers(0, 2, n)}
+    terms = ["x", "u + strata(g)", "po(x) + ph(u)", "u + po(x)"][seed % 4]
+    try:
+        fit = veteran(terms, data, center=seed % 3 > 0).fit()
+    except sf.DataError:
+        return
+    fit.summary()
+    fit.goodness_of_fit(draws=10)
+    fit.test_proportional_odds("score")
+    if fit.converged:
+        assert np.isfinite([*fit.params, *fit.bse, fit.llf]).all()
+    assert fit.converged or ConvergenceWarning in [warning.category for warning in recwarn]
+    assert RuntimeWarning not in [warning.category for warning in recwarn]
