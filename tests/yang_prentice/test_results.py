@@ -39,6 +39,11 @@ def test_po_is_an_odds_ratio_only_on_its_own(fit):
     assert_allclose(failure[1] / failure[0], row.effect)
 
 
+def test_heavy_ties_are_noted(fit):
+    assert "heavily tied" in model_of().fit().summary().as_text()
+    assert "heavily tied" not in fit.summary().as_text()
+
+
 def test_late_entry_of_everyone_is_noted():
     data = untidy()
     late = model_of(data=data.assign(start=data.start + 40, stop=data.stop + 40)).fit()

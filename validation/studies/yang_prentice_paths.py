@@ -33,6 +33,8 @@ def once(clustered, generator):
         return row
     for name, true in data.attrs["truth"].items():
         row |= {f"{name} error": fit.params[name] - true, f"{name} se": fit.bse[name]}
+    if not clustered:  # The other studies have the model-based bands and tests.
+        return row
     row["band along a path"] = covers(
         fit.get_prediction(PATH).confidence_band(draws=1000), survival
     )

@@ -46,13 +46,19 @@ TABLE_1 = {
 }
 HYPOTHESES = ("short = 0", "long = 0", "both = 0", "short = long", "Cox: ph = 0")
 TABLE_2 = {
-    (0.0, 0.0): (4.0, 5.2, 5.0, 5.0, 5.9),
     (-0.5, 0.5): (43.3, 26.2, 36.2, 39.8, 12.9),
     (-0.5, 0.0): (43.8, 5.0, 49.9, 13.7, 54.4),
     (0.0, 0.5): (4.4, 26.3, 27.2, 13.9, 26.5),
     (0.5, 0.5): (41.7, 22.3, 85.1, 4.7, 91.1),
 }
-SUBMODEL_TESTS = [(null, m) for null in ("hazards", "odds") for m in ("wald", "score", "lr")]
+METHODS = ("wald", "score", "lr")
+# The submodel that each scenario tests by all three methods, and whether it holds there.
+SUBMODELS = {
+    (-0.5, 0.5): ("hazards", "no"),
+    (-0.5, 0.0): ("odds", "yes"),
+    (0.0, 0.5): ("odds", "no"),
+    (0.5, 0.5): ("hazards", "yes"),
+}
 
 
 def once(short, long, generator):
@@ -69,10 +75,10 @@ def once(short, long, generator):
     errors = [*fit.bse, *baseline.se, *cox.bse, *odds.bse]
     for name, estimate, se in zip(NAMES, estimates, errors, strict=True):
         row |= {name: estimate, f"{name} se": se}
-    for null, method in SUBMODEL_TESTS:
-        test = getattr(fit, f"test_proportional_{null}")
-        row[f"{null}, {method}"] = test(method).pvalue.iloc[0]
-    pvalues = [*fit.pvalues, fit.wald_test_terms().pvalue.iloc[0], row["hazards, wald"]]
+    test = getattr(fit, f"test_proportional_{SUBMODELS[short, long][0]}")
+    row |= {method: test(method).pvalue.iloc[0] for method in METHODS}
+    joint = fit.wald_test_terms(), fit.test_proportional_hazards()
+    pvalues = [*fit.pvalues, *(table.pvalue.iloc[0] for table in joint)]
     return row | dict(zip(HYPOTHESES, [*pvalues, cox.pvalues.iloc[0]], strict=True))
 
 
@@ -102,13 +108,14 @@ def run(runs):
         first = {"short, long": label(scenario)}
         submodels.append(first | {"converged": percent(table.converged)})
         table = table[table.converged]
-        estimates += estimates_of(table, scenario) if scenario in TABLE_1 else []
+        estimates += estimates_of(table, scenario)
         rates = (percent(table[name] < 0.05) for name in HYPOTHESES)
         cells = (f"{ours} ({theirs}%)" for ours, theirs in zip(rates, published, strict=True))
         walds.append(first | dict(zip(HYPOTHESES, cells, strict=True)))
-        names = [f"{null}, {method}" for null, method in SUBMODEL_TESTS]
-        submodels[-1] |= {name: percent(table[name].dropna() < 0.05) for name in names}
-        submodels[-1]["tests that were NaN"] = int(table[names].isna().sum().sum())
+        null, holds = SUBMODELS[scenario]
+        submodels[-1] |= {"test": f"proportional {null}", "holds": holds}
+        submodels[-1] |= {f"`{m}`": percent(table[m].dropna() < 0.05) for m in METHODS}
+        submodels[-1]["NaN"] = int(table[list(METHODS)].isna().sum().sum())
     return (
         f"Estimates, with the paper's Table 1 in brackets:\n\n{markdown(estimates)}\n\n"
         f"Rejections by Wald tests at 5%, with its Table 2 in brackets:\n\n{markdown(walds)}\n\n"

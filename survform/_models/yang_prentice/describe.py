@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from survform._arrays import sum_by
 from survform._design.design import Design
 from survform._inference.fit import Description, Scale
 from survform._models.yang_prentice.layout import Layout
@@ -9,6 +10,8 @@ from survform._models.yang_prentice.likelihood import Baseline
 
 _MOST_CENTRES = 8
 _LITTLE_SEEN = 0.5
+# Ties that add this much to the baseline's typical jump shrink the coefficients by about 5%.
+_COARSE = 0.02
 
 
 def describe(design: Design, layout: Layout, baseline: Baseline) -> Description:
@@ -56,6 +59,11 @@ def _limits(design: Design, roles: set[str], baseline: Baseline) -> list[str]:
             f"S0 falls only to {left:.2f}, so the long-term ratios are extrapolations. "
             "get_effect() gives the ratios within follow-up."
         )
+    rows, count = baseline.nodes.rows, baseline.nodes.count
+    node, copies = rows.last[rows.event], design.frequency[rows.source[rows.event]]
+    tied = 1 - 1 / sum_by(node, copies, count)[node]
+    if np.average(baseline.jump[node] * tied, weights=copies) > _COARSE:
+        notes.append("Event times are heavily tied, which shrinks the coefficients toward zero.")
     if (entry := design.start.min()) > 0:
         notes.append(f"Nobody is at risk before time {entry:g}, so S0 is taken to be 1 until then.")
     return notes

@@ -103,4 +103,10 @@ def _score(null: "YangPrenticeFit", larger: Layout, columns: Ints, robust: bool)
     if robust:
         parts = linear.units.totals(linear.efficient_scores) @ freed
         return quadratic_form(score, parts.T @ parts)
-    return float(score @ positive_inverse(freed.T @ information @ freed) @ score)
+    statistic = float(score @ positive_inverse(freed.T @ information @ freed) @ score)
+    if np.isnan(statistic):
+        raise _UntestableError(
+            "the likelihood with yp() is not concave at the smaller fit. Use method='lr', or "
+            "cov_type='robust'."
+        )
+    return statistic
