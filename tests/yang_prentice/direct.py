@@ -60,6 +60,11 @@ class Direct:
         log_ratio, hazard = self._parts(point, rows)
         return rows["event"] * (log_ratio + rows["at"] @ point[self.size :]) - hazard
 
+    def event_scores(self, point):
+        """Give the slopes of the log hazard at each event."""
+        rows = self._place(self.data[self.data.event == 1])
+        return slopes(lambda p: self._parts(p, rows)[0] + rows["at"] @ p[self.size :], point)
+
     def value(self, point):
         return self.weight @ self.by_row(point)
 

@@ -40,8 +40,12 @@ def test_the_score_test_is_the_dense_one(role, cluster, center):
     point = np.concatenate([np.column_stack([short, tie * short]).ravel(), null[2:]])
     contrasts = np.zeros((2, len(point)))
     contrasts[:, :4] = np.kron(np.eye(2), [-tie, 1])
-    step = contrasts @ np.linalg.solve(direct.information(point), slopes(direct.value, point))
-    variance = contrasts @ direct.covariance(point, cluster) @ contrasts.T
+    contrasts = contrasts @ np.linalg.inv(direct.information(point))
+    parts = direct.unit_scores(point, cluster) if cluster else direct.event_scores(point)
+    step, variance = (
+        contrasts @ slopes(direct.value, point),
+        contrasts @ parts.T @ parts @ contrasts.T,
+    )
     for written in ("yp", role):
         fit = model_of({"x": written, "u": role}, cluster=cluster, center=center).fit()
         statistic = table_of(fit, role, "score").statistic["overall"]
@@ -89,6 +93,14 @@ def test_a_test_whose_fit_fails_is_nan_and_the_score_test_remains():
     for method in ("wald", "lr"):
         with pytest.warns(ConvergenceWarning, match="runs off to infinity.*method='score'"):
             assert fit.test_proportional_hazards(method).pvalue.isna().all()
+    assert 0 < fit.test_proportional_hazards("score").pvalue.iloc[0] < 1
+
+
+def test_the_score_test_needs_no_concave_likelihood():
+    data = sf.datasets.simulate("crossing", 200, seed=1, short=1, long=1, follow_up=0.15)
+    fit = veteran("ph(x)", data).fit()
+    larger = fit._fit.seen_in(fit._fit.layout.with_role([0], "yp"))
+    assert np.linalg.eigvalsh(larger.information)[0] < 0
     assert 0 < fit.test_proportional_hazards("score").pvalue.iloc[0] < 1
 
 

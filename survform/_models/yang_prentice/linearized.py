@@ -15,6 +15,7 @@ from survform._inference.linear import inverse_or_nan, root_of
 from survform._models.yang_prentice.chain import Chain
 from survform._models.yang_prentice.layout import Layout
 from survform._models.yang_prentice.likelihood import Baseline, RowSums
+from survform._models.yang_prentice.link import Link
 from survform._models.yang_prentice.nodes import Rows
 
 
@@ -60,6 +61,18 @@ class Linearized:
     def efficient_scores(self) -> Floats:
         """The slope of the profile likelihood's score in each row's weight."""
         return self.row_scores(self.nodes.rows, self.sums, self.response)
+
+    def event_scores(self) -> Floats:
+        """Give the jump of the efficient score at each event, times the root of its weight."""
+        rows, response = self.nodes.rows, self.response
+        values, node = rows.values[rows.event], rows.last[rows.event]
+        short, long = self.layout.log_risks(values, self.params)
+        in_short, in_long, in_level = Link(
+            short, long, self.baseline.level[node]
+        ).log_ratio_slopes()
+        scores = self.layout.slopes(values, in_short, in_long) - in_level[:, None] * response[node]
+        scores -= (response[node] - response[node - 1]) * self.baseline.per_jump[node, None]
+        return scores * np.sqrt(rows.weight[rows.event, None])
 
     @cached_property
     def units(self) -> Units:

@@ -99,14 +99,8 @@ def _score(null: "YangPrenticeFit", larger: Layout, columns: Ints, robust: bool)
     freed = np.eye(len(larger))[:, np.isin(larger.column, columns) & (larger.reach == LONG)]
     information = linear.information
     freed -= kept @ positive_inverse(kept.T @ information @ kept) @ kept.T @ information @ freed
-    score = linear.sums.score @ freed
-    if robust:
-        parts = linear.units.totals(linear.efficient_scores) @ freed
-        return quadratic_form(score, parts.T @ parts)
-    statistic = float(score @ positive_inverse(freed.T @ information @ freed) @ score)
-    if np.isnan(statistic):
-        raise _UntestableError(
-            "the likelihood with yp() is not concave at the smaller fit. Use method='lr', or "
-            "cov_type='robust'."
-        )
-    return statistic
+    # The observed information would serve as the variance, but at the smaller fit it is often not
+    # positive when follow-up is short. Under the model, the events' squares estimate it too.
+    parts = linear.units.totals(linear.efficient_scores) if robust else linear.event_scores()
+    parts = parts @ freed
+    return quadratic_form(linear.sums.score @ freed, parts.T @ parts)
