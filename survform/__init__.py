@@ -9,6 +9,7 @@ from survform._limits import limits
 from survform._models.dynamic.model import DynamicModel, dynamic
 from survform._models.hazard.model import HazardModel, hazard
 from survform._models.kaplan_meier import kaplan_meier
+from survform._models.yang_prentice.model import YangPrenticeModel, yang_prentice
 from survform._results.curve import Curve
 from survform._results.results import Results
 
@@ -21,10 +22,12 @@ __all__ = [
     "FormulaError",
     "HazardModel",
     "Results",
+    "YangPrenticeModel",
     "datasets",
     "dynamic",
     "hazard",
     "kaplan_meier",
     "limits",
     "to_long",
+    "yang_prentice",
 ]
