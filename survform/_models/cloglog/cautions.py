@@ -1,0 +1,76 @@
+"""Signs, in a fit, that the model cannot hold."""
+
+import numpy as np
+
+from survform._arrays import Ints, expand_ranges, run_starts, sum_by
+from survform._models.cloglog.equations import Equations, State
+
+_MOST_INTERVALS = 20
+_FEWEST_EVENTS = 10
+_TOLERATED_FALL = 0.01
+_LATE_ENTRY = 0.1
+
+NO_MODEL_VARIANCE = (
+    "The fitted hazards are negative too often to give a model-based variance, so the observed "
+    "events stand in for them. Prefer cov_type='robust'."
+)
+
+
+def fallen_share(state: State) -> float:
+    """Add up the falls in the fitted subjects' R B, as a share of the events.
+
+    Between neighbouring events R B often falls by chance, so it is only read every so many events.
+    """
+    equations, recursion = state.equations, state.recursion
+    spells, marks = equations.spells, _checkpoints(equations)
+    first = np.searchsorted(marks, spells.first)
+    piece, mark = expand_ranges(first, np.searchsorted(marks, spells.final, side="right") - first)
+    rows, slots = spells.rows[piece], marks[mark]
+    level = recursion.baseline[slots] * np.exp(recursion.stays.log_at(rows, slots))
+    follows = ~run_starts(np.cumsum(spells.opens)[piece])[1:]
+    falls = np.maximum(-np.diff(level), 0) * follows
+    return float(falls @ recursion.weight[rows[1:]] / recursion.events.sum())
+
+
+def _checkpoints(equations: Equations) -> Ints:
+    """Pick the slots that cut each stratum's events into equal parts."""
+    slots, frequency = equations.slots, equations.design.frequency[equations.failing]
+    counts = sum_by(equations.failing_slot, frequency, len(slots))
+    totals = sum_by(slots.stratum, counts, equations.design.n_strata)
+    passed = np.cumsum(counts) - (np.cumsum(totals) - totals)[slots.stratum]
+    parts, total = np.clip(totals // _FEWEST_EVENTS, 1, _MOST_INTERVALS), totals[slots.stratum]
+    before, after = (n * parts[slots.stratum] // total for n in (passed - counts, passed))
+    return np.flatnonzero(after > before)
+
+
+def falling_hazard(state: State) -> list[str]:
+    layout = state.equations.layout
+    if layout.is_cox or not (share := fallen_share(state)) > _TOLERATED_FALL:
+        return []
+    moving = layout.measured + [p.column for p in layout.expansion.parameters if p.varies]
+    names = ", ".join(dict.fromkeys(column.term.name for column in moving)) or "the offset"
+    return [
+        f"The fitted cumulative hazards fall as time passes, by {share:.0%} of the number of "
+        f"events in all, through {names}. No survival curve can rise, so the model does not hold; "
+        "a covariate that steps both ways, or an effect that changes in steps or too fast, breaks "
+        "it. Use survform.hazard, where covariates act on the hazard itself."
+    ]
+
+
+def unseen_start(equations: Equations) -> list[str]:
+    """Warn if nobody is followed early on, as the recursion takes R to be 0 until then."""
+    design, slots = equations.design, equations.slots
+    if equations.layout.is_cox:
+        return []
+    entry = np.full(design.n_strata, np.inf)
+    np.minimum.at(entry, design.stratum, design.start)
+    has_events = np.diff(slots.bounds) > 0
+    middle = (slots.bounds[:-1] + slots.bounds[1:] - 1)[has_events] // 2
+    if not (late := entry[has_events] > _LATE_ENTRY * slots.time[middle]).any():
+        return []
+    where = " in one of the strata" * (design.n_strata > 1)
+    return [
+        f"Nobody is at risk before the time {entry[has_events][late].max():g}{where}, so the "
+        "fitted model is one for survival given that time, and not from 0. With covariates or "
+        "effects that vary in time, the two have different coefficients."
+    ]

@@ -1,0 +1,76 @@
+"""Tests of the model: each asks whether further estimating equations hold at the estimate."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Floats
+from survform._inference.supremum import covariate_groups, goodness_of_fit_table, supremum_test
+from survform._inference.trend import time_transform, trend_table
+from survform._inference.wald import chi_square_table, wald
+from survform._models.cloglog.errors import Errors
+from survform._risk.columns import Columns, TimeWeights
+from survform._risk.risk import at_risk
+
+
+def _score_test_parts(errors: Errors, columns: Columns, robust: bool) -> tuple[Floats, Floats]:
+    """Give further equations' value and covariance; NaN for those that the model's own imply."""
+    value, influence, known = errors.probe(columns, robust)
+    covariance = influence.T @ influence
+    return np.where(np.diag(covariance) > 1e-9 * known, value, np.nan), covariance
+
+
+def proportional_hazards(
+    errors: Errors, robust: bool, transform: str | Callable[[Floats], Floats], overall: bool
+) -> pd.DataFrame:
+    """Test the equation of x g(t) for each ph term; in a Cox model this is cox.zph."""
+    equations = errors.state.equations
+    design, parameters = equations.design, equations.layout.expansion.parameters
+    tested = np.flatnonzero([parameter.column.term.role == "ph" for parameter in parameters])
+    if not len(tested):
+        return chi_square_table({})
+    g = time_transform(transform, design.start, design.stop, design.event, design.frequency)
+    trend = equations.instruments[tested].times(
+        TimeWeights.stepwise(g(equations.slots.time)[:, None])
+    )
+    value, covariance = _score_test_parts(errors, trend, robust)
+    return trend_table([parameters[j] for j in tested], value, covariance, overall)
+
+
+def goodness_of_fit(errors: Errors, robust: bool, draws: int, seed: int | None) -> pd.DataFrame:
+    return goodness_of_fit_table(_supremum(errors, draws, seed), _gill_schumacher(errors, robust))
+
+
+def _gill_schumacher(errors: Errors, robust: bool) -> tuple[float, int]:
+    """Test the constant effects' equations under a second weight: Gehan's, or else none."""
+    equations = errors.state.equations
+    design, parameters = equations.design, equations.layout.expansion.parameters
+    varying = {parameter.column.text for parameter in parameters if parameter.varies}
+    tested = np.flatnonzero([parameter.column.text not in varying for parameter in parameters])
+    if not len(tested):
+        return np.nan, 0
+    ones = np.ones((len(design), 1))
+    gehan = at_risk(equations.slots).over_risk_sets(ones, design.weight / design.total_weight)
+    unweighted = [equations.weights.chosen[j] in (None, "optimal") for j in tested]
+    other = replace(
+        equations.covariates[tested],
+        time=TimeWeights.stepwise(np.hstack([np.ones_like(gehan), gehan])),
+        function_of=np.array(unweighted, dtype=np.intp),
+    )
+    return wald(*_score_test_parts(errors, other, robust))
+
+
+def _supremum(errors: Errors, draws: int, seed: int | None) -> tuple[float, float]:
+    """Follow the sums of martingale residuals over time, in groups of like covariates."""
+    equations = errors.state.equations
+    design, failing = equations.design, equations.failing
+    if not (groups := covariate_groups(design.values, failing)).shape[1]:
+        return np.nan, np.nan
+
+    def probe(end: float) -> tuple[Floats, Floats, Floats]:
+        until = TimeWeights.stepwise((equations.slots.time[:, None] <= end).astype(float))
+        return errors.probe(Columns.plain(groups, until), robust=True)
+
+    return supremum_test(probe, design.stop[failing], design.frequency[failing], draws, seed)

@@ -1,0 +1,103 @@
+"""Find the root of the equations, and notice when it lies at infinity."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from survform._arrays import Floats
+from survform._design.checks import check_information
+from survform._inference.linear import inverse_or_nan
+from survform._inference.newton import SEPARATION
+from survform._inference.roots import Root, System, find_root
+from survform._inference.solution import Control
+from survform._models.cloglog.equations import Equations, Moments
+from survform._risk.risk import at_risk
+from survform._risk.sweep import Sweep
+
+_SMOOTH = np.empty(0, dtype=np.intp)
+_LONG_STEP = 0.01
+_FAR = 15
+_LOST_SLOPE = 1e5
+
+
+@dataclass(frozen=True)
+class _Point:
+    """The equations at one value of the coefficients, for `find_root`."""
+
+    moments: Moments
+    yardstick: Floats
+    admissible: bool = True
+
+    @property
+    def score(self) -> Floats:
+        return self.moments.score
+
+    def variance(self) -> Floats:
+        return self.yardstick
+
+    def slope(self, widths: Floats) -> Floats:
+        return self.moments.slope
+
+
+class Solver:
+    """The equations of one design, with the latest point at which they were evaluated."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations, design = equations, equations.design
+        self._latest: Moments | None = None
+        self._origin = Sweep(at_risk(equations.slots), design.weight, design.event)
+        self.system = System(self._point, _SMOOTH, equations.layout.spread)
+
+    def moments(self, params: Floats) -> Moments:
+        if self._latest is None or not np.array_equal(self._latest.state.params, params):
+            self._latest = Moments(self.equations.at(params), self.equations.instruments)
+        return self._latest
+
+    def _point(self, params: Floats) -> _Point:
+        return _Point(self.moments(params), self._yardstick)
+
+    @cached_property
+    def _yardstick(self) -> Floats:
+        """The variance of U without effects, which is the same at every step and costs little."""
+        design, columns = self.equations.design, self.equations.instruments
+        per_event = self.equations.events.sum() / design.n_events
+        return self._origin.information(columns, columns) * per_event
+
+    def _check_estimable(self) -> None:
+        equations, layout = self.equations, self.equations.layout
+        names = [parameter.name for parameter in layout.expansion.parameters]
+        information = self._origin.information(equations.covariates, equations.covariates)
+        check_information(information, equations.events.sum() * layout.spread**2, names)
+        if not equations.weights.is_plain:
+            names = [f"{name} with this weight=" for name in names]
+            check_information(self._yardstick, np.zeros(len(names)), names)
+
+    def solve(self, control: Control) -> Root:
+        self._check_estimable()
+        spread = self.system.spread
+        start = np.zeros(len(spread)) if control.start is None else control.start
+        if not len(spread):
+            return Root(start, 0, norm=0.0, widths=np.empty(0))
+        root = find_root(self.system, start, np.empty(0), control)
+        if root.converged and control.tol is not None and len(self._runaways(root)):
+            # Only a tight tolerance tells a long way to go from an endless one.
+            root = find_root(self.system, root.params, np.empty(0), replace(control, tol=None))
+        if root.converged and len(runaways := self._runaways(root)):
+            return replace(root, failure=SEPARATION, culprits=tuple(runaways))
+        travelled = np.abs(root.params - start) * spread
+        if not root.converged and travelled.max() > _FAR and control.start is None:
+            culprits = np.flatnonzero(travelled >= 0.1 * travelled.max())
+            return replace(root, failure=SEPARATION, culprits=tuple(culprits))
+        return root
+
+    def _runaways(self, root: Root) -> list[int]:
+        """Find the coefficients in which U has only faded away, and its slope with it."""
+        with np.errstate(all="ignore"):
+            moments = self.moments(root.params)
+            bread = inverse_or_nan(moments.slope)
+            step = np.abs(bread @ moments.score) * self.system.spread
+            errors = np.sqrt(np.diag(bread @ self._yardstick @ bread.T)) * self.system.spread
+        if step.max() > _LONG_STEP:
+            return np.flatnonzero(step >= 0.1 * step.max()).tolist()
+        return np.flatnonzero(~(errors < _LOST_SLOPE)).tolist()
