@@ -8,6 +8,7 @@ from numpy.random import Generator
 from scipy.optimize import brentq
 
 from survform._arrays import Floats, Ints
+from survform._errors import check_count
 from survform.datasets._hazard_designs import _observed
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(24)
@@ -79,6 +80,7 @@ def _two_weibulls(
 
 def _cumulative_dose(generator: Generator, n: int, n_visits: int = 40) -> pd.DataFrame:
     """A dose that builds up at a rate which changes at t = 1; a row for each visit attended."""
+    check_count("n_visits", n_visits, 1)
     trt, rates = generator.integers(0, 2, n), generator.uniform(0, 1, (2, n))
 
     def dose(t: Floats, who: Ints | slice) -> Floats:

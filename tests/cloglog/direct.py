@@ -1,4 +1,4 @@
-"""Zheng's equations written out on a subjects x event times array, for the tests to compare with."""
+"""Zheng's equations written out on a subjects x event times array, to compare with."""
 
 import numpy as np
 from scipy.optimize import fsolve
@@ -11,7 +11,9 @@ class Direct:
     """
 
     def __init__(self, rows, columns, instruments=None):
-        rows = rows.assign(**{k: v for k, v in {"g": 0, "o": 0.0, "w": 1.0}.items() if k not in rows})
+        rows = rows.assign(
+            **{k: v for k, v in {"g": 0, "o": 0.0, "w": 1.0}.items() if k not in rows}
+        )
         self.columns, self.instruments = columns, instruments or columns
         self.slots = sorted({(r.g, r.stop) for r in rows.itertuples() if r.event})
         self.arrays = self.lay_out(rows)
@@ -51,7 +53,9 @@ class Direct:
         (now, past), w = self.risks(beta, self.arrays), self.weights(scale)
         events, baseline = (w * self.arrays["dN"]).sum(axis=0), np.zeros(len(self.slots))
         for k in range(len(self.slots)):
-            baseline[k] = (events[k] + baseline[k - 1] * w[:, k] @ past[:, k]) / (w[:, k] @ now[:, k])
+            baseline[k] = (events[k] + baseline[k - 1] * w[:, k] @ past[:, k]) / (
+                w[:, k] @ now[:, k]
+            )
         return baseline
 
     def weights(self, scale):
@@ -115,7 +119,9 @@ class Direct:
 
 def _row_at(own, j, time):
     """Walk back from row j to the one in force at this time, as far as follow-up is unbroken."""
-    while j and own[j].start >= time and (own[j - 1].stop, own[j - 1].g) == (own[j].start, own[j].g):
+    while (
+        j and own[j].start >= time and (own[j - 1].stop, own[j - 1].g) == (own[j].start, own[j].g)
+    ):
         j -= 1
     return own[j]
 

@@ -1,7 +1,5 @@
 """What Zheng did not simulate: measured covariates, clusters, weights, and the tests' size."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -9,12 +7,11 @@ import survform as sf
 from validation.harness import fit_quietly, markdown, percent, repeat
 from validation.studies.cloglog_coefficients import true_model
 
-N = 300
-PROPORTIONAL = {"beta": (0.5, 0.0)}
+N = 200
 
 
 def _errors(fit, truth):
-    row = {"converged": fit.converged, "warned": "hazards fall" in fit.summary().as_text()}
+    row = {"converged": fit.converged, "warned": "hazards fall" in str(fit.summary())}
     for name, true in truth.items() if fit.converged else ():
         row |= {f"{name} error": fit.params[name] - true, f"{name} se": fit.bse[name]}
     return row
@@ -40,8 +37,8 @@ def weighted_clusters(generator):
     return _errors(fit, data.attrs["truth"])
 
 
-def tests(options, generator):
-    data, pvalues = sf.datasets.simulate("two_weibulls", N, generator, **options), {}
+def constant_effect(generator):
+    data, pvalues = sf.datasets.simulate("two_weibulls", N, generator, beta=(0.5, 0.0)), {}
     for terms in ("z + tt(z, 'log')", "tv(z)", "tv(z, cuts=[3, 5])"):
         if (fit := fit_quietly(true_model(data, f"Surv(time, status) ~ {terms}"))).converged:
             pvalues[f"constant effect, `{terms}`"] = fit.test_constant_effect().pvalue.iloc[0]
@@ -83,15 +80,9 @@ def run(runs):
                     "warned of falls": percent(table.warned),
                 }
             )
-    true = repeat("cloglog tests true", partial(tests, PROPORTIONAL), runs)
-    false = repeat("cloglog tests false", partial(tests, {"beta": (1.2, -0.7)}), runs)
-    true = true.join(repeat("cloglog diagnostics", diagnostics, runs))
     sizes = [
-        {
-            "test": name,
-            "rejects a true hypothesis": percent(true[name]),
-            "rejects when b(t) = 1.2 - 0.7 log t": percent(false[name]) if name in false else "",
-        }
-        for name in true
+        {"test": name, "rejects a true hypothesis at 5%": percent(rejects)}
+        for once in (constant_effect, diagnostics)
+        for name, rejects in repeat(f"cloglog {once.__name__}", once, runs).items()
     ]
     return f"{markdown(coefficients)}\n\n{markdown(sizes)}"

@@ -47,7 +47,6 @@ class Course:
 
     def cumulative_hazard(self, times: Floats, monotone: bool) -> Floats:
         rows, slots, baseline = self.spells.rows, self.slots, self.state.recursion.baseline
-        rising = (np.diff(baseline) >= 0) | (np.diff(slots.stratum) > 0)
         out = np.zeros((len(self.paths.labels), len(times)))
         _recursion.along_paths(
             slots.time,
@@ -62,16 +61,24 @@ class Course:
             times,
             _MAX_LOG_RISK,
             monotone,
-            bool(rising.all() and not self._g.size),
+            _rises(self.state),
             out,
         )
         return out
 
 
+def _rises(state: State) -> bool:
+    """Say whether R B rises throughout any row, whatever its values."""
+    equations = state.equations
+    rising = (np.diff(state.recursion.baseline) >= 0) | (np.diff(equations.slots.stratum) > 0)
+    return bool(rising.all() and not equations.layout.expansion.bases)
+
+
 def cumulative_hazard(state: State, paths: Paths, times: Floats, monotone: bool) -> Floats:
     out = np.zeros((len(paths.labels), len(times)))
-    # A subject may look at every slot; that takes time but no memory, so blocks can be long.
-    for subjects, block in paths.in_blocks(len(times) + len(state.equations.slots) // 8):
+    # Looking at every slot takes time but no memory, so it counts for less than a cell.
+    looks = len(state.equations.slots) // 4 if monotone and not _rises(state) else 0
+    for subjects, block in paths.in_blocks(len(times) + looks):
         out[subjects] = Course(state, block).cumulative_hazard(times, monotone)
     return out
 

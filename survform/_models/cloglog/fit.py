@@ -27,7 +27,9 @@ from survform._models.cloglog.weights import Weights
 class CLogLogFit(ExpandedFit):
     """The estimate, from which everything else is worked out when first asked for."""
 
-    def __init__(self, design: Design, layout: Layout, weights: Weights, solution: Solution) -> None:
+    def __init__(
+        self, design: Design, layout: Layout, weights: Weights, solution: Solution
+    ) -> None:
         self.design, self.layout, self.weights, self.solution = design, layout, weights, solution
         self.expansion, self.parameters = layout.expansion, layout.expansion.parameters
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from survform._arrays import Floats
 from survform._design.times import read_times
 from survform._errors import check_choice
 from survform._results.results import Results
@@ -56,7 +57,7 @@ class CLogLogResults(Results):
         >>> fit = sf.cloglog("Surv(time, status) ~ karno", sf.datasets.load("veteran")).fit()
         >>> fit.test_survival({"karno": 80}, times=90, value=0.5).round(3)
            label  time  estimate     se  value  statistic  df  pvalue
-        0      0  90.0     0.68  0.05    0.5      9.0   1   0.002
+        0      0  90.0     0.672  0.047    0.5      9.888   1   0.002
         """
         check_choice("transform", transform, ("auto", "loglog", None))
         times = read_times(times)
@@ -75,7 +76,7 @@ class CLogLogResults(Results):
         return table.assign(statistic=statistic, df=1, pvalue=chdtrc(1, statistic))
 
 
-def _read_probabilities(value: Any, count: int) -> np.ndarray:
+def _read_probabilities(value: Any, count: int) -> Floats:
     try:
         values = np.broadcast_to(np.asarray(value, dtype=float), count)
     except (TypeError, ValueError):

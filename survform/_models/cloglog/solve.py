@@ -85,11 +85,13 @@ class Solver:
             root = find_root(self.system, root.params, np.empty(0), replace(control, tol=None))
         if root.converged and len(runaways := self._runaways(root)):
             return replace(root, failure=SEPARATION, culprits=tuple(runaways))
-        travelled = np.abs(root.params - start) * spread
-        if not root.converged and travelled.max() > _FAR and control.start is None:
-            culprits = np.flatnonzero(travelled >= 0.1 * travelled.max())
-            return replace(root, failure=SEPARATION, culprits=tuple(culprits))
-        return root
+        distance = np.abs(root.params) * spread
+        if root.converged or distance.max() <= _FAR:
+            return root
+        began_far = (np.abs(start) * spread).max() > _FAR
+        failure = "the starting values are too far off" if began_far else SEPARATION
+        culprits = np.flatnonzero(distance >= 0.1 * distance.max())
+        return replace(root, failure=failure, culprits=tuple(culprits))
 
     def _runaways(self, root: Root) -> list[int]:
         """Find the coefficients in which U has only faded away, and its slope with it."""
