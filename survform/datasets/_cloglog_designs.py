@@ -45,7 +45,8 @@ def _power_law(
         survival = np.exp(-size * limits(np.exp(log_end), _UNIT_NODES)[:, None] ** shape)
         return float(_UNIT_WEIGHTS @ survival @ mass - censored)
 
-    z = generator.uniform(0, 2, n) if share is None else (generator.random(n) < share) * 1.0
+    z = generator.random(n)
+    z = 2 * z if share is None else (z < share).astype(float)
     size, shape = law(z)
     time = (generator.exponential(size=n) / size) ** (1 / shape)
     return _observed(time, limits(np.exp(brentq(excess, -20, 20)), generator.random(n)), z=z)
