@@ -6,6 +6,7 @@ from survform import datasets
 from survform._design.to_long import to_long
 from survform._errors import DataError, FormulaError
 from survform._limits import limits
+from survform._models.cloglog.model import CLogLogModel, cloglog
 from survform._models.dynamic.model import DynamicModel, dynamic
 from survform._models.hazard.model import HazardModel, hazard
 from survform._models.kaplan_meier import kaplan_meier
@@ -16,6 +17,7 @@ from survform._results.results import Results
 __version__ = _version("survform")
 
 __all__ = [
+    "CLogLogModel",
     "Curve",
     "DataError",
     "DynamicModel",
@@ -23,6 +25,7 @@ __all__ = [
     "HazardModel",
     "Results",
     "YangPrenticeModel",
+    "cloglog",
     "datasets",
     "dynamic",
     "hazard",

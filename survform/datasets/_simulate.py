@@ -7,10 +7,16 @@ import numpy as np
 import pandas as pd
 
 from survform._errors import check_choice, check_count
-from survform.datasets import _dynamic_designs, _hazard_designs, _yang_prentice_designs
+from survform.datasets import (
+    _cloglog_designs,
+    _dynamic_designs,
+    _hazard_designs,
+    _yang_prentice_designs,
+)
 
 _DESIGNS: dict[str, Callable[..., pd.DataFrame]] = {
     **_hazard_designs.DESIGNS,
+    **_cloglog_designs.DESIGNS,
     **_yang_prentice_designs.DESIGNS,
     **_dynamic_designs.DESIGNS,
 }
