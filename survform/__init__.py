@@ -6,6 +6,7 @@ from survform import datasets
 from survform._design.to_long import to_long
 from survform._errors import DataError, FormulaError
 from survform._limits import limits
+from survform._models.assisted_cox.model import AssistedCoxModel, assisted_cox
 from survform._models.hazard.model import HazardModel, hazard
 from survform._models.kaplan_meier import kaplan_meier
 from survform._results.curve import Curve
@@ -14,11 +15,13 @@ from survform._results.results import Results
 __version__ = _version("survform")
 
 __all__ = [
+    "AssistedCoxModel",
     "Curve",
     "DataError",
     "FormulaError",
     "HazardModel",
     "Results",
+    "assisted_cox",
     "datasets",
     "hazard",
     "kaplan_meier",

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from survform._errors import check_choice, check_count
-from survform.datasets import _hazard_designs
+from survform.datasets import _assisted_cox_designs, _hazard_designs
 
 _DESIGNS: dict[str, Callable[..., pd.DataFrame]] = {
     **_hazard_designs.DESIGNS,
+    **_assisted_cox_designs.DESIGNS,
 }
 
 

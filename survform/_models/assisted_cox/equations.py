@@ -1,0 +1,61 @@
+"""Cox's equations with m in place of the event indicator (Mondal's eq. 2.4), and their errors."""
+
+import numpy as np
+
+from survform._arrays import Floats, Ints
+from survform._design.design import Design, Units
+from survform._models.assisted_cox.indicator import Indicator
+from survform._models.hazard.equations import Equations, State, risk_of
+from survform._models.hazard.layout import Layout
+from survform._models.hazard.linearized import Linearized
+from survform._risk.columns import Columns
+from survform._risk.slots import make_slots
+from survform._risk.sweep import Sweep
+
+
+class AssistedEquations(Equations):
+    """Every row fails by its fraction m, at its observed time, under Breslow's rule for ties."""
+
+    def __init__(self, design: Design, layout: Layout, probability: Floats) -> None:
+        super().__init__(design, layout, efron=False, weight="logrank")
+        self.event, self.has_likelihood = probability, False
+        everyone = np.ones(len(design), dtype=bool)
+        self._slots = make_slots(
+            design.start, design.stop, design.stratum, design.n_strata, everyone
+        )
+
+    def at(self, params: Floats, extra: tuple[Floats, Ints] | None = None) -> State:
+        risk = risk_of(self.layout, self.pieces, self._slots, params)
+        return State(self, params, np.ones(len(self.design)), Sweep(risk, self.weight, self.event))
+
+
+class AssistedLinearized(Linearized):
+    """Adds the error of the event model to that of any Cox-like equations.
+
+    The model-based errors (eq. A.12, A.13) have independent parts: a unit for each row, carrying
+    m (W - Wbar), and then one for each coefficient of the event model.
+    """
+
+    def __init__(self, state: State, indicator: Indicator) -> None:
+        super().__init__(state, np.empty(0))
+        self.indicator = indicator
+
+    def _scores(self, columns: Columns, units: Units | None) -> Floats:
+        design, indicator = self.indicator.design, self.indicator
+        centred = self.state.sweep.schoenfeld(columns)
+        slope = (indicator.gradient.T * design.weight) @ centred  # B of eq. A.11, transposed.
+        through_indicator = indicator.influence(units) @ slope
+        if units is not None:
+            return self.state.unit_scores(columns, units) + through_indicator
+        own = centred * (design.row_units.scale * indicator.probability)[:, None]
+        return np.vstack([own, through_indicator])
+
+    def row_scores(self) -> Floats:
+        """Give the slope of the model's own equations in each row's weight."""
+        count = len(self.indicator.design)
+        return self._scores(self.state.instruments, Units(np.arange(count), np.ones(count), count))
+
+    def joint_influence(self, units: Units | None) -> Floats:
+        """Give each unit's influence on the hazard's coefficients and then the event model's."""
+        hazard, indicator = self.influence(units), self.indicator.influence(units)
+        return np.hstack([hazard, np.pad(indicator, [(len(hazard) - len(indicator), 0), (0, 0)])])

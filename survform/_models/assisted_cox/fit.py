@@ -1,0 +1,139 @@
+"""A solved assisted model: a Cox fit whose events are the event model's probabilities."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Floats
+from survform._design.checks import check_events
+from survform._design.design import Design, Units
+from survform._design.paths import Paths
+from survform._inference.fit import Description
+from survform._inference.process import Process
+from survform._inference.solution import Control
+from survform._inference.trend import Function, time_transform
+from survform._models.assisted_cox import describe, residuals
+from survform._models.assisted_cox.curves import AssistedProcess
+from survform._models.assisted_cox.equations import AssistedEquations, AssistedLinearized
+from survform._models.assisted_cox.indicator import Indicator, IndicatorSolution, solve_indicator
+from survform._models.assisted_cox.lack_of_fit import lack_of_fit
+from survform._models.assisted_cox.regressors import Regressors
+from survform._models.hazard.curves import Errors
+from survform._models.hazard.fit import HazardFit, Settings
+from survform._models.hazard.solve import Solved, solve
+
+_DRAWS, _SEED = 2000, 0  # As in goodness_of_fit(), which then repeats the summary's table.
+
+
+class _AssistedDesign(Design):
+    """A design whose curves are shown at every observed time, as they jump at each."""
+
+    @cached_property
+    def event_times(self) -> Floats:
+        return np.unique(self.stop)
+
+
+@dataclass(frozen=True)
+class AssistedSettings(Settings):
+    """Cox's settings, with the event model's columns and its link, which may be "auto"."""
+
+    regressors: Regressors
+    link: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssistedSolution(Solved):
+    """The solutions of both stages."""
+
+    indicator: IndicatorSolution
+
+
+class AssistedFit(HazardFit):
+    """The estimate. What it does not override is as in Cox regression."""
+
+    settings: AssistedSettings
+    solution: AssistedSolution
+    tests: pd.DataFrame | None = None
+
+    @classmethod
+    def in_stages(
+        cls, design: Design, settings: AssistedSettings, control: Control
+    ) -> "AssistedFit":
+        design = _AssistedDesign(**{f.name: getattr(design, f.name) for f in fields(Design)})
+        first = solve_indicator(design, settings.regressors, settings.link)
+        indicator = Indicator(design, settings.regressors, first)
+        equations = AssistedEquations(design, settings.layout, indicator.probability)
+        second = solve(equations, False, control)
+        if not first.converged:
+            second = replace(second, failure=first.failure, culprits=())
+        fit = cls(design, settings, AssistedSolution(**vars(second), indicator=first))
+        fit.__dict__.update(_indicator=indicator, _equations=equations)
+        return fit
+
+    def refit(self, design: Design) -> "AssistedFit":
+        check_events(design, len(self.params))
+        return self.in_stages(design, self.settings, Control(self.params))
+
+    def restore(self, design: Design, state: Solved) -> "AssistedFit":
+        return AssistedFit(design, self.settings, state)
+
+    @cached_property
+    def _indicator(self) -> Indicator:
+        return Indicator(self.design, self.settings.regressors, self.solution.indicator)
+
+    @cached_property
+    def _equations(self) -> AssistedEquations:
+        return AssistedEquations(self.design, self.settings.layout, self._indicator.probability)
+
+    @cached_property
+    def _linear(self) -> AssistedLinearized:
+        return AssistedLinearized(self._state, self._indicator)
+
+    @property
+    def observed_events(self) -> Floats:
+        return self._indicator.completed
+
+    def review(self) -> None:
+        if self.solution.indicator.converged:
+            self.tests = lack_of_fit(self._indicator, _DRAWS, _SEED)
+            if self.tests.pvalue["overall"] < describe.LEVEL:
+                self.cautions = (describe.poor_fit(self.tests),)
+
+    def describe(self) -> Description:
+        return describe.describe(self._indicator, self.tests)
+
+    def event_model(self, robust: bool) -> object:
+        return self._indicator.as_statsmodels(robust)
+
+    def _errors(self, robust: bool) -> Errors:
+        units = self.design.units if robust else self.design.row_units
+        coefficients = self._linear.joint_influence(units if robust else None)
+        units = Units(units.index, units.scale, len(coefficients))
+        return Errors(coefficients, units, not robust, [], np.empty(0))
+
+    def hazard_process(self, path: Paths, robust: bool, monotone: bool) -> Process:
+        errors = partial(self._errors, robust)
+        return AssistedProcess(self._state, self._baseline, path, errors, self._indicator)
+
+    def proportional_hazards_tests(
+        self, robust: bool, transform: str | Function, overall: bool
+    ) -> pd.DataFrame:
+        design = self.design
+        # Cox's own "km" would take a missing indicator for a censoring.
+        if transform == "km":
+            rows = design.start, design.stop, self.observed_events, design.frequency
+            transform = time_transform(transform, *rows)
+        return super().proportional_hazards_tests(robust, transform, overall)
+
+    def goodness_of_fit(self, robust: bool, draws: int, seed: int | None) -> pd.DataFrame:
+        if not self.solution.indicator.converged:
+            raise ValueError("The event model did not converge, so its fit cannot be tested.")
+        return lack_of_fit(self._indicator, draws, seed)
+
+    def residuals(self, kind: str) -> pd.Series | pd.DataFrame:
+        return residuals.residuals(self._linear, kind)
+
+    def concordance(self) -> float:
+        return residuals.concordance_of(self._linear)

@@ -1,0 +1,89 @@
+"""What the assisted model's results add: the event model, and ordinary Cox beside them."""
+
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from survform._models.assisted_cox.fit import AssistedFit
+from survform._models.assisted_cox.ordinary import OrdinaryCox
+from survform._results.results import Results
+
+
+class AssistedCoxResults(Results):
+    """A fitted `survform.assisted_cox` model: `survform.Results`, with three more members.
+
+    `n_events` counts the known events. `goodness_of_fit` tests the event model.
+
+    Examples
+    --------
+    >>> import survform as sf
+    >>> stanford = sf.datasets.load("stanford2")
+    >>> fit = sf.assisted_cox("Surv(time, status) ~ age", stanford).fit()
+    >>> fit.goodness_of_fit().index.tolist()
+    ['time', 'linear predictor', 'omitted terms', 'overall']
+    """
+
+    @cached_property
+    def event_model(self) -> Any:
+        """The regression of the event indicator, as statsmodels' GLM results.
+
+        It is fitted to the rows whose indicator is known. Its covariance is model-based if this
+        fit's is, and otherwise the sandwich. It is None if no time is censored.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> stanford = sf.datasets.load("stanford2")
+        >>> fit = sf.assisted_cox("Surv(time, status) ~ age", stanford).fit()
+        >>> fit.event_model.params.round(4).to_dict()
+        {'Intercept': 0.0, 'time': -0.0, 'age': 0.0}
+        """
+        if not isinstance(self._fit, AssistedFit):
+            return None
+        return self._fit.event_model(robust=self.cov_type != "nonrobust")
+
+    @cached_property
+    def cox(self) -> Results:
+        """The ordinary Cox fit, with Breslow ties and the same kind of covariance.
+
+        It leaves out the rows whose indicator is missing, which biases it if that depends on
+        their time.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> stanford = sf.datasets.load("stanford2")
+        >>> fit = sf.assisted_cox("Surv(time, status) ~ age", stanford).fit()
+        >>> fit.cox.predict({"age": 50}, times=365).round(2).squeeze()
+        np.float64(0.0)
+        """
+        return OrdinaryCox(self.model._design).fit_like(self.cov_type, self._predictor.replicates)
+
+    def compare_with_cox(self) -> pd.DataFrame:
+        """Set the coefficients beside those of ordinary Cox regression, `cox`.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate, se, cox_estimate, cox_se``; then ``se_saved``, the share by which
+            the standard error is smaller, and ``shift``, the change in the estimate in Cox's
+            standard errors.
+
+        Examples
+        --------
+        >>> import survform as sf
+        >>> stanford = sf.datasets.load("stanford2")
+        >>> fit = sf.assisted_cox("Surv(time, status) ~ age", stanford).fit()
+        >>> fit.compare_with_cox().round(4)
+        """
+        cox = self.cox
+        table = {
+            "estimate": self.params,
+            "se": self.bse,
+            "cox_estimate": cox.params,
+            "cox_se": cox.bse,
+            "se_saved": 1 - self.bse / cox.bse,
+            "shift": (self.params - cox.params) / cox.bse,
+        }
+        return pd.DataFrame(table)
