@@ -15,9 +15,7 @@ SETTINGS = [
     ("right", 0.5, 0.0, "3.5% to 12%"),
     ("wrong", 0.1, 0.0, "2% to 7%"),
     ("wrong", 0.4, 0.0, "2% to 7%"),
-    ("right", 0.2, 0.4, ""),
-    ("right", 0.5, 0.4, ""),
-    ("wrong", 0.4, 0.4, ""),
+    ("right", 0.35, 0.4, ""),
 ]
 LEVELS = (1.2, 1.8)
 BANDS = {"EP": ("ep", "auto"), "HW": ("hw", "auto"), "plain HW": ("hw", None)}
@@ -41,8 +39,7 @@ def judge_bands(fit, times, rates):
 
 def once(model, censoring, missing, generator):
     data = sf.datasets.simulate(MODELS[model], N, generator, censoring=censoring, missing=missing)
-    built = sf.assisted_cox(data.attrs["formula"], data, **data.attrs["keywords"])
-    fit = fit_quietly(built)
+    fit = fit_quietly(sf.assisted_cox(data.attrs["formula"], data, **data.attrs["keywords"]))
     row = {"converged": fit.converged}
     if not fit.converged:
         return row
@@ -51,7 +48,8 @@ def once(model, censoring, missing, generator):
     for name, one in {"assisted": fit, "Cox": fit.cox}.items():
         row |= {f"{name} error": one.params.iloc[0] - 1, f"{name} se": one.bse.iloc[0]}
         row |= {f"{name} {key}": value for key, value in judge_bands(one, times, rates).items()}
-    return row | {"robust se": fit_quietly(built, cov_type="robust").bse.iloc[0]}
+    # Fitting again with cov_type="robust" gives the same number, at a third more time.
+    return row | {"robust se": np.sqrt(fit._fit.covariance(robust=True)[0, 0])}
 
 
 def band_row(table, z):

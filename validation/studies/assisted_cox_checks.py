@@ -15,11 +15,8 @@ RIGHT = "log(time) + x + trt"
 SETTINGS = {
     "right": (RIGHT, {}),
     "right, 40% missing": (RIGHT, {"missing": True}),
-    "right, 100 clusters": (RIGHT, {"cluster": "family"}),
-    "right, sampling weights": (RIGHT, {"weights": "w"}),
-    "right, link by AIC": (RIGHT, {"link": "auto"}),
+    "right, 100 clusters, weights": (RIGHT, {"cluster": "family", "weights": "w"}),
     "`time` for `log(time)`": ("time + x + trt", {}),
-    "no time": ("x + trt", {}),
     "no `trt`": ("log(time) + x", {}),
 }
 

@@ -18,10 +18,11 @@ def describe(indicator: Indicator, tests: pd.DataFrame | None) -> Description:
     chosen, missing = len(solution.aic) > 1, int(design.frequency[~design.event_known].sum())
     facts = {"Ties": "Breslow", "Link": solution.link + ", by AIC" * chosen}
     facts["Missing indicators"] = f"{missing:,}"
-    terms = regressors.names[regressors.intercept :]
+    terms = dict.fromkeys(regressors.terms[regressors.intercept :])
     notes = [f"Event model: {' + '.join([str(int(regressors.intercept)), *terms])}."]
     recipe = design.recipe
-    if absent := [alias for alias in recipe.encoder.uses if alias not in recipe.event_encoder.uses]:
+    absent = [alias for alias in recipe.encoder.uses if alias not in recipe.event_encoder.uses]
+    if absent and not regressors.default:
         notes.append(
             f"The event model leaves out {', '.join(map(recipe.scope.show, absent))}. That "
             "assumes the same effect on censoring as on the event; if it is not so, the "
@@ -53,7 +54,7 @@ def describe(indicator: Indicator, tests: pd.DataFrame | None) -> Description:
 def poor_fit(tests: pd.DataFrame) -> str:
     remedies = {
         "time": "its residuals drift over time; give it a term in time, or a more "
-        "flexible one such as bs(time, df=4)",
+        "flexible one such as cr(time, df=3)",
         "linear predictor": "its residuals drift with its linear predictor; try link='auto', "
         "splines or interactions",
         "omitted terms": "it omits an intercept, or terms or strata of the hazard's formula, "

@@ -128,8 +128,10 @@ class AssistedFit(HazardFit):
         return super().proportional_hazards_tests(robust, transform, overall)
 
     def goodness_of_fit(self, robust: bool, draws: int, seed: int | None) -> pd.DataFrame:
-        if not self.solution.indicator.converged:
+        if self.tests is None:
             raise ValueError("The event model did not converge, so its fit cannot be tested.")
+        if (draws, seed) == (_DRAWS, _SEED):
+            return self.tests.copy()
         return lack_of_fit(self._indicator, draws, seed)
 
     def residuals(self, kind: str) -> pd.Series | pd.DataFrame:

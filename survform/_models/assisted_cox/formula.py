@@ -1,14 +1,12 @@
 """Read the formula of the event model."""
 
-import re
 from collections.abc import Sequence
 
 from survform._errors import FormulaError
 from survform._formula import text as syntax
-from survform._formula.parse import ROLES, Block, Formula, Grammar, parse_terms
+from survform._formula.parse import ROLES, Block, Grammar, parse_terms
 
 _ANY_ROLE = Grammar("assisted_cox", ROLES)
-_NAME = re.compile(r"[^\W\d][\w.]*|`[^`]*`")
 
 
 def read_event_model(text: str) -> tuple[Block, ...]:
@@ -29,25 +27,6 @@ def read_event_model(text: str) -> tuple[Block, ...]:
             "terms, such as 'log(time) + age + C(site)'."
         )
     return parse_terms(right, _ANY_ROLE)
-
-
-def default_event_model(formula: Formula) -> tuple[Block, ...]:
-    """Take the observed time, and every term, stratum and offset of the hazard's formula."""
-    terms = [(_as_term(formula.response.stop), False)]
-    for block in formula.blocks:
-        if block.role == "strata":
-            parts = syntax.split(block.inside, "+:*")
-            terms += [(f"C({part})", False) for _, part in parts if part != "1"]
-        elif block.role == "offset":
-            terms.append((_as_term(block.inside), False))
-        elif block.inside not in ("0", "1"):
-            terms.append((block.inside, block.removed))
-    return tuple(Block(text, "ph", text, bare=True, removed=removed) for text, removed in terms)
-
-
-def _as_term(expression: str) -> str:
-    whole = _NAME.fullmatch(expression) or syntax.as_call(expression)
-    return expression if whole else f"I({expression})"
 
 
 def asks_for_intercept(blocks: Sequence[Block]) -> bool:

@@ -101,9 +101,10 @@ def _explain(failed: Solution, regressors: Regressors) -> str:
     if failed.failure != SEPARATION:
         return "the event model found no maximum; give event_model= fewer or less skewed terms"
     culprits = [j for j in failed.culprits if j or not regressors.intercept] or [0]
+    terms = dict.fromkeys(regressors.terms[j] for j in culprits)
     return (
         "the event model tells some events from censorings perfectly by "
-        f"{listing((regressors.names[j] for j in culprits), 10)} (separation), as when a group "
+        f"{listing(terms, 10)} (separation), as when a group "
         "has no censoring or no events, or all censoring is at the end of the study. Use "
         "ordinary Cox regression, survform.hazard, or a coarser event_model="
     )
@@ -142,7 +143,7 @@ class Indicator:
 
     @cached_property
     def score_weight(self) -> Floats:
-        """m' / (m (1 - m)): a row's score is this times its residual and its columns."""
+        """M' / (m (1 - m)): a row's score is this times its residual and its columns."""
         return self._density / self._family.variance(self.probability)
 
     @cached_property

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import chdtrc
 
 from survform._arrays import Floats, Ints
 from survform._design.design import Design
-from survform._inference.linear import root_of
+from survform._inference.linear import root_for_draws
 from survform._inference.multipliers import draw_suprema, supremum_pvalue
-from survform._inference.wald import chi_square_table, wald
+from survform._inference.wald import wald
+from survform._models.assisted_cox.default import MOST_STRATA
 from survform._models.assisted_cox.indicator import Indicator
 
 _STEPS = 50
-_MOST_STRATA = 50
 _SMALLEST_STRATUM = 10
 
 
@@ -54,15 +55,18 @@ def lack_of_fit(indicator: Indicator, draws: int, seed: int | None) -> pd.DataFr
     design, sums = indicator.design, _ResidualSums(indicator)
     rows = sums.rows
     omitted = _omitted_columns(design, indicator.columns, rows) * indicator.score_weight[rows, None]
-    table = chi_square_table({"omitted terms": wald(*sums.of(omitted))}, index="test")
     # A matrix product can give equal rows different last bits, which would break their tie.
     orders = {"time": design.stop, "linear predictor": np.round(indicator.linear_predictor, 9)}
+    tests = {}
     for name, order in orders.items():
         statistic, pvalue = _supremum(sums, order[rows], design.frequency[rows], draws, seed)
-        table.loc[name] = statistic, np.nan, pvalue
-    overall = np.minimum(table.pvalue.min() * table.pvalue.count(), 1.0)
-    table.loc["overall"] = np.nan, np.nan, overall
-    return table.loc[[*orders, "omitted terms", "overall"]]
+        tests[name] = statistic, np.nan, pvalue
+    statistic, df = wald(*sums.of(omitted))
+    tests["omitted terms"] = statistic, df, chdtrc(df, statistic)
+    pvalues = [test[2] for test in tests.values() if not np.isnan(test[2])]
+    tests["overall"] = np.nan, np.nan, min(1, len(pvalues) * min(pvalues)) if pvalues else np.nan
+    index = pd.Index(list(tests), name="test", dtype=object)
+    return pd.DataFrame(list(tests.values()), index, ["statistic", "df", "pvalue"])
 
 
 def _supremum(
@@ -81,7 +85,7 @@ def _supremum(
     if not largest > 1e-9 * sums.total_variance:  # The model fits every step by construction.
         return np.nan, np.nan
     informative = np.diag(covariance) > 1e-9 * largest
-    root = root_of(covariance[np.ix_(informative, informative)] / largest)
+    root = root_for_draws(covariance[np.ix_(informative, informative)] / largest)
     statistic = float(np.abs(value.cumsum()).max() / np.sqrt(largest))
     return statistic, supremum_pvalue(statistic, draw_suprema(root, draws, seed))
 
@@ -90,7 +94,7 @@ def _omitted_columns(design: Design, included: Floats, rows: Ints) -> Floats:
     """Give a basis for what a constant, the hazard's columns and its strata add to `included`."""
     stratum = design.stratum[rows]
     large = np.flatnonzero(np.bincount(stratum, design.frequency[rows]) >= _SMALLEST_STRATUM)
-    strata = stratum[:, None] == (large if len(large) <= _MOST_STRATA else large[:0])
+    strata = stratum[:, None] == (large if len(large) <= MOST_STRATA else large[:0])
     values = np.column_stack([design.values[rows], design.offset[rows], strata])
     values = values[:, np.ptp(values, axis=0) > 1e-11 * np.abs(values).max(axis=0)]
     values = (values - values.mean(axis=0)) / values.std(axis=0)

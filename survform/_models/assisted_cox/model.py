@@ -14,7 +14,7 @@ from survform._inference.fit import Fit
 from survform._inference.solution import Control
 from survform._models.assisted_cox.describe import NO_CENSORING
 from survform._models.assisted_cox.fit import AssistedFit, AssistedSettings
-from survform._models.assisted_cox.formula import default_event_model, read_event_model
+from survform._models.assisted_cox.formula import read_event_model
 from survform._models.assisted_cox.indicator import LINKS
 from survform._models.assisted_cox.ordinary import cox_settings, solve_cox
 from survform._models.assisted_cox.regressors import Regressors
@@ -70,13 +70,12 @@ class AssistedCoxModel(Model):
         self._parameters = cox.layout.expansion.parameters
         self._settings = None
         if not design.event.all():
-            regressors = Regressors(design, wrote=event_model is not None)
+            regressors = Regressors(design)
             self._settings = AssistedSettings(**vars(cox), regressors=regressors, link=link)
 
     def _parse(self, formula: str) -> Formula:
         parsed, written = super()._parse(formula), self._event_model
-        terms = default_event_model(parsed) if written is None else read_event_model(written)
-        return replace(parsed, event_model=terms)
+        return replace(parsed, event_model=() if written is None else read_event_model(written))
 
     def fit(
         self,
@@ -193,7 +192,8 @@ def assisted_cox(
         A pandas, polars or Arrow table with one row for each subject. It is never changed.
     event_model : str, optional
         The right side of the regression, such as ``"log(time) + age"``, with an intercept unless
-        it says ``0 +``. By default the observed time and all that is right of `formula`'s ``~``.
+        it says ``0 +``. By default a spline in the observed time, and `formula`'s terms, strata
+        and offset.
     link : {"logit", "probit", "cloglog", "cauchit", "auto"}
         The regression's link; "auto" takes the one with the least AIC.
     id : str or array_like, optional

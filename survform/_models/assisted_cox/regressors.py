@@ -6,52 +6,54 @@ from survform._arrays import Floats
 from survform._design.checks import dependent_set
 from survform._design.design import Design
 from survform._errors import DataError, FormulaError, listing
+from survform._models.assisted_cox.default import DefaultTerms
 from survform._models.assisted_cox.formula import asks_for_intercept
 
-INTERCEPT = "Intercept"
+_INTERCEPT = "Intercept"
 
 
 class Regressors:
     """The event model's columns, standardised so that their units never reach the solver.
 
-    Redundant columns are refused if the user `wrote` them, and left out of the default model.
+    Column j is called `names[j]` and belongs to `terms[j]`. Redundant columns are refused if they
+    were written, and left out of the default model.
     """
 
-    def __init__(self, design: Design, wrote: bool) -> None:
-        encoder = design.recipe.event_encoder
+    def __init__(self, design: Design) -> None:
+        encoder, written = design.recipe.event_encoder, design.recipe.formula.event_model or ()
+        self.default = None if written else DefaultTerms(design)
         # Without an intercept a factor would get a column for every level, which spans the same.
-        self.intercept = asks_for_intercept(design.recipe.formula.event_model or ()) or any(
-            map(encoder.is_categorical, encoder.terms)
-        )
-        self.names = [INTERCEPT] * self.intercept + [column.name for column in encoder.columns]
+        has_factor = any(map(encoder.is_categorical, encoder.terms))
+        self.intercept = asks_for_intercept(written) or has_factor
+        names = self.default.names if self.default else [c.name for c in encoder.columns]
+        terms = self.default.terms if self.default else [c.term.name for c in encoder.columns]
+        self.names, self.terms = ([_INTERCEPT] * self.intercept + rest for rest in (names, terms))
         if not self.names:
             raise FormulaError("event_model has no terms. Write '1' for a constant probability.")
         self._kept = np.arange(len(self.names))
-        known = self.raw(design)[design.event_known]
-        self._centre = np.median(known, axis=0) * self.intercept
+        raw = self.raw(design)
+        self._centre = np.median(raw, axis=0) * self.intercept
         self._centre[0] = 0
-        self._scale = np.array(list(map(_typical_distance, known.T, self._centre)))
-        self._settle_redundancy(design, wrote)
-
-    def _settle_redundancy(self, design: Design, wrote: bool) -> None:
-        known = design.event_known
-        while tied := _redundant(self.columns(design)[known]):
-            # A column that only the missing indicators tell apart cannot be left out safely.
-            if wrote or not _redundant(_unit_sized(self.raw(design)[:, sorted({0, *tied})])):
-                raise DataError(
-                    f"In the event model, {listing((self.names[j] for j in tied), 10)} "
-                    + ("is constant" if len(tied) == 1 else "are collinear")
-                    + " among the rows whose event indicator is known" * (not known.all())
-                    + ". Pass an event_model= with fewer terms."
-                )
-            del self.names[tied[-1]]
-            self._kept, self._centre, self._scale = (
-                np.delete(part, tied[-1]) for part in (self._kept, self._centre, self._scale)
+        self._scale = np.array(list(map(_typical_distance, raw.T, self._centre)))
+        while self.default and (tied := _redundant(self.columns(design))):
+            self._leave_out(tied[-1])
+        if tied := _redundant(self.columns(design)[design.event_known]):
+            raise DataError(
+                f"In the event model, {listing((self.names[j] for j in tied), 10)} "
+                + ("is constant" if len(tied) == 1 else "are collinear")
+                + " among the rows whose event indicator is known" * (not design.event_known.all())
+                + ". Pass an event_model= with fewer terms."
             )
 
+    def _leave_out(self, j: int) -> None:
+        del self.names[j], self.terms[j]
+        self._kept, self._centre, self._scale = (
+            np.delete(part, j) for part in (self._kept, self._centre, self._scale)
+        )
+
     def raw(self, design: Design) -> Floats:
-        ones = np.ones((len(design), int(self.intercept)))
-        return np.hstack([ones, design.event_values])[:, self._kept]
+        values = self.default(design) if self.default else design.event_values
+        return np.hstack([np.ones((len(design), int(self.intercept))), values])[:, self._kept]
 
     def columns(self, design: Design) -> Floats:
         return (self.raw(design) - self._centre) / self._scale
@@ -72,11 +74,6 @@ def _typical_distance(values: Floats, centre: float) -> float:
     distance = np.abs(values - centre)
     distance = distance[distance > 1e-11 * abs(centre)]
     return float(np.median(distance)) if len(distance) else np.inf
-
-
-def _unit_sized(values: Floats) -> Floats:
-    size = np.abs(values).max(axis=0)
-    return values / np.where(size > 0, size, 1)
 
 
 def _redundant(columns: Floats) -> list[int]:
