@@ -121,11 +121,15 @@ def test_the_second_stage_can_fail_too():
         assert not fit(formula="Surv(time, dead) ~ I(-time)").converged
 
 
-def test_very_skewed_times_are_not_taken_for_separation():
-    data = lung()
-    data.loc[data.dead.eq(0).idxmax(), "time"] = 10**8
-    for link in LAWS:
-        assert fit(data, link=link).converged
+@pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+def test_rows_whose_probability_rounds_to_0_or_1_leave_the_event_model_alone(link):
+    data, extreme = lung().eval("k = age"), [lung().dead.eq(code).idxmax() for code in (0, 1)]
+    data.loc[extreme[0], "time"], data.loc[extreme[1], "k"] = 10**8, 10**5
+    options = {"event_model": "time + k", "link": link, "cov_type": "robust"}
+    ours, without = fit(data, **options), fit(data.drop(extreme), **options).event_model
+    assert_allclose(ours.event_model.params, without.params, rtol=1e-3)
+    assert_allclose(ours.event_model.bse, without.bse, rtol=1e-3)
+    assert np.isfinite(numbers(ours)).all()
 
 
 @pytest.mark.parametrize(

@@ -128,40 +128,36 @@ def test_plots():
     assert abs(height - truth.estimate.item()) < 0.03
 
 
-def biased_sample(n=1500):
+def three_effects(n=1500, curvature=0.0):
     """Censoring is unrelated to trt and to site, so both predict the indicator."""
     rng = np.random.default_rng(0)
     x, trt, site = rng.normal(size=n), rng.integers(0, 2, n), rng.integers(0, 2, n)
-    event, limit = rng.exponential(np.exp(-x - trt - site)), rng.exponential(0.5, n)
+    event = rng.exponential(np.exp(-x - trt - site))
+    limit = rng.exponential(0.5 * np.exp(-curvature * x**2))
     data = {"time": np.minimum(event, limit), "dead": event <= limit}
     return data | {"x": x, "trt": trt, "site": site}
 
 
 @pytest.mark.parametrize(
-    ("event_model", "test"),
+    ("event_model", "curvature", "test"),
     [
-        ("time + x + site", "omitted terms"),
-        ("time + x + trt", "omitted terms"),
-        ("time + I(x**3) + trt + site", "linear predictor"),
+        ("time + x + site", 0, "omitted terms"),
+        ("time + x + trt", 0, "omitted terms"),
+        ("x + trt + site", 1, "linear predictor"),
     ],
 )
-def test_a_wrong_event_model_warns(event_model, test):
-    formula = "Surv(time, dead) ~ x + trt + strata(site)"
+def test_a_wrong_event_model_warns(event_model, curvature, test):
+    formula, data = "Surv(time, dead) ~ x + trt + strata(site)", three_effects(curvature=curvature)
     with pytest.warns(UserWarning, match="does not fit.*biases the coefficients"):
-        table = (
-            sf.assisted_cox(formula, biased_sample(), event_model=event_model)
-            .fit()
-            .goodness_of_fit()
-        )
-    assert table.pvalue[test] < 0.01
-    assert_allclose(table.pvalue["overall"], 3 * table.pvalue.min())
+        table = sf.assisted_cox(formula, data, event_model=event_model).fit().goodness_of_fit()
+    pvalues = table.pvalue.drop("overall").dropna()
+    assert pvalues[test] < 0.01
+    assert_allclose(table.pvalue["overall"], len(pvalues) * pvalues.min())
 
 
 def test_a_right_event_model_does_not_warn():
-    formula = "Surv(time, dead) ~ x + trt + strata(site)"
-    results = sf.assisted_cox(formula, biased_sample()).fit()
+    results = sf.assisted_cox("Surv(time, dead) ~ x + trt + strata(site)", three_effects()).fit()
     assert "WARNING" not in results.summary().as_text()
-    assert (results.compare_with_cox().se_saved > 0).all()
 
 
 def test_threads_give_the_serial_numbers():

@@ -1,6 +1,6 @@
 """The event model: a binary regression for m = P(event | observed time, covariates).
 
-The likelihood and its derivatives are those of statsmodels' GLM. The shared Newton solver climbs
+The likelihood, its score and the links are statsmodels' GLM. The shared Newton solver climbs
 it, because that halves bad steps and names the terms behind a separation.
 """
 
@@ -29,6 +29,7 @@ LINKS = {
 }
 # Every row must count as failing a little, or it would drop out of the sweep's events.
 _LEAST_PROBABILITY = 1e-100
+_EPSILON = np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,21 @@ class _Point:
         return float(self.glm.loglike(self.params))
 
     def newton(self) -> tuple[Floats, float]:
-        information, score = -self.glm.hessian(self.params), self.glm.score(self.params)
+        information, score = _observed_information(self.glm, self.params), self.glm.score(self.params)
         # The cauchit likelihood is not concave. Where it curves upward, Fisher scoring climbs.
-        if np.linalg.eigvalsh(information)[0] <= 0:
+        if not np.linalg.eigvalsh(information)[0] > 0:
             information = -self.glm.hessian(self.params, observed=False)
         step = inverse(information) @ score
         return step, float(step @ score)
+
+
+def _observed_information(glm: Any, params: Floats) -> Floats:
+    """Give minus the Hessian. GLM's own is wrong, or NaN, once some m rounds to 0 or 1."""
+    m = np.clip(glm.predict(params), _EPSILON, 1 - _EPSILON)
+    link, variance = glm.family.link, m * (1 - m)
+    density = 1 / link.deriv(m)
+    bend = (glm.endog - m) * (link.deriv2(m) * density + (1 - 2 * m) / variance)
+    return (glm.exog.T * (glm.freq_weights * density**2 / variance * (1 + bend))) @ glm.exog
 
 
 def _mean_weight(design: Design) -> float:
@@ -156,7 +166,8 @@ class Indicator:
     def _observed_bread(self) -> Floats:
         glm = _glm(self.design, self.columns, self.solution.link)
         with np.errstate(all="ignore"):
-            return inverse_or_nan(-glm.hessian(self.solution.params) * _mean_weight(self.design))
+            information = _observed_information(glm, self.solution.params)
+        return inverse_or_nan(information * _mean_weight(self.design))
 
     def influence(self, units: Units | None) -> Floats:
         """Give each unit's influence on the coefficients or, for None, a root of `covariance`."""

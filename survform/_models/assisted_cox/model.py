@@ -222,11 +222,11 @@ def assisted_cox(
     Examples
     --------
     >>> import survform as sf
-    >>> stanford = sf.datasets.load("stanford2").eval("a = age - 41.7")
-    >>> model = sf.assisted_cox("Surv(time, status) ~ a + I(a**2)", stanford, event_model="time + a")
-    >>> model.fit().params.round(4)
-    a          0.0424
-    I(a**2)    0.0017
+    >>> stanford = sf.datasets.load("stanford2")
+    >>> stanford.loc[::5, "status"] = None
+    >>> model = sf.assisted_cox("Surv(time, status) ~ age", stanford, event_model="log(time) + age")
+    >>> model.fit().params.round(3)
+    age    0.0
     dtype: float64
     """
     return AssistedCoxModel(**locals())

@@ -36,8 +36,13 @@ class AssistedCoxResults(Results):
         >>> import survform as sf
         >>> stanford = sf.datasets.load("stanford2")
         >>> fit = sf.assisted_cox("Surv(time, status) ~ age", stanford).fit()
-        >>> fit.event_model.params.round(4).to_dict()
-        {'Intercept': 0.0, 'time': -0.0, 'age': 0.0}
+        >>> fit.event_model.params.round(2)
+        Intercept          0.04
+        spline(time)[1]   -1.56
+        spline(time)[2]   -3.09
+        spline(time)[3]   -4.91
+        age                0.07
+        dtype: float64
         """
         if not isinstance(self._fit, AssistedFit):
             return None
@@ -56,7 +61,7 @@ class AssistedCoxResults(Results):
         >>> stanford = sf.datasets.load("stanford2")
         >>> fit = sf.assisted_cox("Surv(time, status) ~ age", stanford).fit()
         >>> fit.cox.predict({"age": 50}, times=365).round(2).squeeze()
-        np.float64(0.0)
+        np.float64(0.49)
         """
         return OrdinaryCox(self.model._design).fit_like(self.cov_type, self._predictor.replicates)
 
@@ -73,9 +78,9 @@ class AssistedCoxResults(Results):
         Examples
         --------
         >>> import survform as sf
-        >>> stanford = sf.datasets.load("stanford2")
-        >>> fit = sf.assisted_cox("Surv(time, status) ~ age", stanford).fit()
-        >>> fit.compare_with_cox().round(4)
+        >>> data = sf.datasets.simulate("logit_indicator", n=500, missing=0.4)
+        >>> fit = sf.assisted_cox("Surv(time, status) ~ z", data, event_model="z").fit()
+        >>> fit.compare_with_cox().round(2)
         """
         cox = self.cox
         table = {
