@@ -139,15 +139,15 @@ def three_effects(n=1500, curvature=0.0):
 
 
 @pytest.mark.parametrize(
-    ("event_model", "curvature", "test"),
+    ("terms", "event_model", "curvature", "test"),
     [
-        ("time + x + site", 0, "omitted terms"),
-        ("time + x + trt", 0, "omitted terms"),
-        ("x + trt + site", 1, "linear predictor"),
+        ("x + trt", "time + x + site", 0, "omitted terms"),
+        ("x + strata(site)", "time + x + trt", 0, "omitted terms"),
+        ("x", "x", 1, "linear predictor"),
     ],
 )
-def test_a_wrong_event_model_warns(event_model, curvature, test):
-    formula, data = "Surv(time, dead) ~ x + trt + strata(site)", three_effects(curvature=curvature)
+def test_a_wrong_event_model_warns(terms, event_model, curvature, test):
+    formula, data = f"Surv(time, dead) ~ {terms}", three_effects(curvature=curvature)
     with pytest.warns(UserWarning, match="does not fit.*biases the coefficients"):
         table = sf.assisted_cox(formula, data, event_model=event_model).fit().goodness_of_fit()
     pvalues = table.pvalue.drop("overall").dropna()

@@ -18,7 +18,7 @@ class AssistedEquations(Equations):
 
     def __init__(self, design: Design, layout: Layout, probability: Floats) -> None:
         super().__init__(design, layout, efron=False, weight="logrank")
-        self.event, self.has_likelihood = probability, False
+        self._probability, self.has_likelihood = probability, False
         everyone = np.ones(len(design), dtype=bool)
         self._slots = make_slots(
             design.start, design.stop, design.stratum, design.n_strata, everyone
@@ -26,7 +26,8 @@ class AssistedEquations(Equations):
 
     def at(self, params: Floats, extra: tuple[Floats, Ints] | None = None) -> State:
         risk = risk_of(self.layout, self.pieces, self._slots, params)
-        return State(self, params, np.ones(len(self.design)), Sweep(risk, self.weight, self.event))
+        sweep = Sweep(risk, self.weight, self._probability)
+        return State(self, params, np.ones(len(self.design)), sweep)
 
 
 class AssistedLinearized(Linearized):

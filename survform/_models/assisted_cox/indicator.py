@@ -50,7 +50,10 @@ class _Point:
         return float(self.glm.loglike(self.params))
 
     def newton(self) -> tuple[Floats, float]:
-        information, score = _observed_information(self.glm, self.params), self.glm.score(self.params)
+        information, score = (
+            _observed_information(self.glm, self.params),
+            self.glm.score(self.params),
+        )
         # The cauchit likelihood is not concave. Where it curves upward, Fisher scoring climbs.
         if not np.linalg.eigvalsh(information)[0] > 0:
             information = -self.glm.hessian(self.params, observed=False)

@@ -226,7 +226,7 @@ def assisted_cox(
     >>> stanford.loc[::5, "status"] = None
     >>> model = sf.assisted_cox("Surv(time, status) ~ age", stanford, event_model="log(time) + age")
     >>> model.fit().params.round(3)
-    age    0.0
+    age    0.029
     dtype: float64
     """
     return AssistedCoxModel(**locals())

@@ -81,6 +81,8 @@ class AssistedCoxResults(Results):
         >>> data = sf.datasets.simulate("logit_indicator", n=500, missing=0.4)
         >>> fit = sf.assisted_cox("Surv(time, status) ~ z", data, event_model="z").fit()
         >>> fit.compare_with_cox().round(2)
+           estimate    se  cox_estimate  cox_se  se_saved  shift
+        z      1.17  0.21          1.09    0.24      0.13   0.35
         """
         cox = self.cox
         table = {
