@@ -6,6 +6,7 @@ from survform import datasets
 from survform._design.to_long import to_long
 from survform._errors import DataError, FormulaError
 from survform._limits import limits
+from survform._models.assisted_cox.model import AssistedCoxModel, assisted_cox
 from survform._models.cloglog.model import CLogLogModel, cloglog
 from survform._models.dynamic.model import DynamicModel, dynamic
 from survform._models.hazard.model import HazardModel, hazard
@@ -17,6 +18,7 @@ from survform._results.results import Results
 __version__ = _version("survform")
 
 __all__ = [
+    "AssistedCoxModel",
     "CLogLogModel",
     "Curve",
     "DataError",
@@ -25,6 +27,7 @@ __all__ = [
     "HazardModel",
     "Results",
     "YangPrenticeModel",
+    "assisted_cox",
     "cloglog",
     "datasets",
     "dynamic",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from survform._errors import check_choice, check_count
 from survform.datasets import (
+    _assisted_cox_designs,
     _cloglog_designs,
     _dynamic_designs,
     _hazard_designs,
@@ -16,6 +17,7 @@ from survform.datasets import (
 
 _DESIGNS: dict[str, Callable[..., pd.DataFrame]] = {
     **_hazard_designs.DESIGNS,
+    **_assisted_cox_designs.DESIGNS,
     **_cloglog_designs.DESIGNS,
     **_yang_prentice_designs.DESIGNS,
     **_dynamic_designs.DESIGNS,
