@@ -5,13 +5,30 @@ KERNELS := $(shell find survform -name '*.pyx')
 # Tests and simulations run one process per core, so BLAS threads would only compete.
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo test lint validate clean
+.PHONY: demo test test-oldest test-sanitized lint validate clean
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/pbcseq.py
 
 test: $(VENV)/.dev
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+# The tests on the lowest version of each dependency that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv $(VENV)-oldest
+	$(VENV)-oldest/bin/python -m pip install -q -e '.[dev]' \
+		$$(sed -n '/^dependencies/,/^dev/p' pyproject.toml | grep -o '"[^"]*>=[^"]*"' | sed 's/"//g; s/>=/==/')
+	$(ONE_THREAD) $(VENV)-oldest/bin/python -m pytest -q -n auto --maxprocesses 4
+
+# The tests on a copy whose kernels have bounds checks and GCC's address sanitiser.
+test-sanitized: $(VENV)/.dev
+	rm -rf build/sanitized && mkdir -p build/sanitized/main
+	git ls-files | tar -cf - -T - | tar -xf - -C build/sanitized/main
+	ln -s $(abspath ../shared) build/sanitized/shared
+	cd build/sanitized/main && SURVFORM_SANITIZE=1 $(abspath $(BIN))/python setup.py -q build_ext --inplace
+	cd build/sanitized/main && $(ONE_THREAD) ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		$(abspath $(BIN))/python -m pytest -q -n auto --maxprocesses 4 -m 'not memory_cap'
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from survform._design.table import Frame, Table
+from survform._design.table import Frame, Table, explain_absence
 from survform._errors import DataError, FormulaError, check_choice
 from survform._formula.encoder import Encoder
 from survform._formula.parse import Formula
@@ -45,7 +46,7 @@ class Recipe:
         self.id = keywords.id if isinstance(keywords.id, str) else None
         self.visit_time = keywords.visit_time if isinstance(keywords.visit_time, str) else None
         columns = [column for table in tables for column in table.columns]
-        self.scope = Scope(columns, context, len(tables[0]))
+        self.scope = Scope(columns, context, len(tables[0]), partial(explain_absence, tables))
         response = formula.response
         self.stop = self._bind(response.stop)
         self.start = None if response.start is None else self._bind(response.start)

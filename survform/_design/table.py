@@ -1,6 +1,7 @@
 """Read columns from any kind of data frame into a few plain dtypes, never changing the source."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import narwhals as nw
@@ -8,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from survform._arrays import Bools, Ints
+from survform._design.headers import absent_column
 from survform._errors import DataError, FormulaError
-from survform._formula.scope import absent_column
 
 Frame = dict[str, pd.Series]
 
@@ -42,12 +43,21 @@ class Table:
 
     def __getitem__(self, column: str) -> pd.Series:
         if column not in self.columns:
-            raise FormulaError(absent_column(column, self.columns, self.name))
+            raise FormulaError(explain_absence([self], column))
         if self.columns.count(column) > 1:
             raise DataError(f"Several columns of {self.name} are called {column!r}; rename them.")
         if isinstance(self._data, pd.DataFrame):
             return _plain(self._data.iloc[:, self.columns.index(column)])
         return _plain(_from_narwhals(self._data[column]))
+
+    def top_cells(self) -> list[str]:
+        """List the text in the first rows, where a header lands if a title took its place."""
+        if not isinstance(self._data, pd.DataFrame):
+            cells = [cell for row in self._data.head(10).rows() for cell in row]
+        else:
+            top = self._data.head(10)
+            cells = [*top.to_numpy().ravel(), *top.index.to_frame().to_numpy().ravel()]
+        return [cell for cell in cells if isinstance(cell, str)]
 
     def resolve(self, keyword: str, given: Any) -> pd.Series:
         """Read an argument that is a column's name, or else one value for each row."""
@@ -66,6 +76,12 @@ class Table:
                 )
             given = given.reindex(self.labels)
         return _plain(given if isinstance(given, pd.Series) else pd.Series(np.asarray(given)))
+
+
+def explain_absence(tables: Sequence[Table], column: str) -> str:
+    columns = [name for table in tables for name in table.columns]
+    cells = [cell for table in tables for cell in table.top_cells()]
+    return absent_column(column, columns, " or ".join(table.name for table in tables), cells)
 
 
 def take(frame: Frame, rows: Ints | Bools) -> Frame:
@@ -126,6 +142,9 @@ def _from_objects(column: pd.Series) -> pd.Series:
             "A column holds lists or other containers; each cell needs one value."
         ) from None
     column = column.where(column.notna() & ~column.isin(blanks), np.nan)
+    if any(blanks):  # Cells of spaces are what made read_csv take these numbers for text.
+        with suppress(ValueError, TypeError):
+            return pd.to_numeric(column).astype(float)
     kind = pd.api.types.infer_dtype(column, skipna=True)
     if kind in ("boolean", "integer") and not column.hasnans:
         return column.infer_objects()

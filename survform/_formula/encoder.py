@@ -104,8 +104,13 @@ class Encoder:
 
         def checked(code: str, levels_only: bool = False, numbers_only: bool = False) -> Any:
             name, value = self.scope.show(code), self._evaluate(code, frame, state, len(labels))
+            inner = _unwrap(value)
+            if (levels_only or numbers_only) and (isinstance(inner, dict) or np.ndim(inner) != 1):
+                raise DataError(
+                    f"strata() and offset() take single columns, but {name} is several."
+                )
             if numbers_only:
-                value = as_numbers(name, value)
+                value = as_numbers(name, inner)
             elif levels_only or self._is_factor(code, value, learning):
                 value = self._with_levels(code, value, labels, learning)
             else:

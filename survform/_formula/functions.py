@@ -8,6 +8,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS, C, stateful_transform
 
 from survform._errors import listing
+from survform._limits import limits
 
 
 def _factor(data: Any, contrasts: Any = None, *, levels: Iterable[Any] | None = None) -> Any:
@@ -21,20 +22,26 @@ def _factor(data: Any, contrasts: Any = None, *, levels: Iterable[Any] | None = 
     return C(values, contrasts)
 
 
-def _without_intercept(spline: Any) -> Any:
-    """Centre a spline basis that would otherwise add up to 1, as the baseline hazard does."""
+def _basis(function: Any, **defaults: Any) -> Any:
+    """Wrap a spline or polynomial basis, refusing one that is too wide before it is built."""
 
     @stateful_transform
-    def centred(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
-        return spline(x, *args, _state=_state, **{"constraints": "center", **options})
+    def basis(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
+        sizes = [*args[:1], options.get("df"), options.get("degree")]
+        width = max((size for size in sizes if isinstance(size, int | np.integer)), default=0)
+        if width > limits.max_columns or width * len(x) > limits.max_cells:
+            raise ValueError(f"{width:,} columns pass survform.limits.max_columns or max_cells")
+        return function(x, *args, _state=_state, **{**defaults, **options})
 
-    return centred
+    return basis
 
 
 # lag() is left out: it would reach across subjects.
 FUNCTIONS: dict[str, Any] = {
     **{name: function for name, function in TRANSFORMS.items() if name != "lag"},
-    **{name: _without_intercept(TRANSFORMS[name]) for name in ("cc", "cr", "cs")},
+    **{name: _basis(TRANSFORMS[name]) for name in ("bs", "poly")},
+    # These would otherwise add up to 1, as the baseline does.
+    **{name: _basis(TRANSFORMS[name], constraints="center") for name in ("cc", "cr", "cs")},
     "C": _factor,
     "log1p": np.log1p,
     "sqrt": np.sqrt,

@@ -4,7 +4,7 @@ import ast
 import builtins
 import inspect
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import cloudpickle
@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.stateful_transforms import stateful_eval
 
-from survform._errors import DataError, FormulaError, listing, nearest
+from survform._errors import DataError, FormulaError, nearest
 from survform._formula.functions import FUNCTIONS
 from survform._formula.parse import ROLES
-from survform._formula.text import QUOTED
+from survform._formula.text import QUOTED, TOO_DEEP
 
 _TOKEN = re.compile(
     rf"""Q\(\s*(?P<mark>['"])(?P<q>.*?)(?P=mark)\s*\)|(?P<quoted>{QUOTED})"""
@@ -26,44 +26,23 @@ _STAND_IN = re.compile(r"_(column|text)\d+_")
 _MISSING_AWARE = {"fillna", "isna", "isnan", "isnull", "nan_to_num", "notna", "notnull"}
 
 
-def absent_column(name: str, columns: Iterable[str], table: str = "the data") -> str:
-    """Say that a column is absent, and why that may be."""
-    columns = list(columns)
-    message = f"There is no column {name!r} in {table}."
-    for column in columns:
-        for separator in ";\t,|":
-            if name in [part.strip(" \"'\ufeff") for part in column.split(separator)] and (
-                separator in column
-            ):
-                return (
-                    f"{message} The header {column!r} was not split at its separator: "
-                    f"read the file with sep={separator!r}."
-                )
-        if column.removeprefix("\ufeff").removeprefix("ï»¿") == name:
-            return (
-                f"{message} The header {column!r} starts with a byte-order mark: "
-                "read the file with encoding='utf-8-sig'."
-            )
-        if column.strip() == name:
-            return (
-                f"{message} The header {column!r} has stray spaces: "
-                "use data.rename(columns=str.strip)."
-            )
-    if 2 * sum(column.startswith("Unnamed: ") for column in columns) >= max(1, len(columns)):
-        return f"{message} The columns are unnamed; if a title precedes the header, use skiprows=."
-    return message + (nearest(name, columns) or f" Its columns are {listing(columns, 12)}.")
-
-
 class Scope:
     """The columns and outside objects that a formula uses.
 
     Each column is rewritten to a safe identifier, its alias, so that ``ph.ecog``, ``class`` and a
     column called ``center`` all work inside Python expressions. Only the outside objects that the
-    formula names are kept, so that results can be pickled.
+    formula names are kept, so that results can be pickled. `absent` explains an unknown column.
     """
 
-    def __init__(self, columns: Iterable[str], context: Mapping[str, Any], n_rows: int) -> None:
+    def __init__(
+        self,
+        columns: Iterable[str],
+        context: Mapping[str, Any],
+        n_rows: int,
+        absent: Callable[[str], str],
+    ) -> None:
         self._available = dict.fromkeys(columns)
+        self._absent = absent
         self._context = context
         self._n_rows = n_rows
         self._objects: dict[str, Any] = {}
@@ -71,8 +50,8 @@ class Scope:
         self.column_of: dict[str, str] = {}
 
     def release_caller(self) -> None:
-        """Let go of the caller's variables, once every name is bound."""
-        self._context = {}
+        """Let go of the caller's variables and tables, once every name is bound."""
+        self._context, self._absent = {}, str
 
     def __getstate__(self) -> dict[str, Any]:
         # Plain pickle cannot carry lambdas, modules or functions defined in a script.
@@ -83,7 +62,7 @@ class Scope:
 
     def alias(self, column: str) -> str:
         if column not in self._available:
-            raise FormulaError(absent_column(column, self._available))
+            raise FormulaError(self._absent(column))
         alias = f"_column{list(self._available).index(column)}_"
         self.column_of[alias] = column
         return alias
@@ -127,7 +106,9 @@ class Scope:
         """Check that bound code is a Python expression whose every name is known."""
         try:
             tree = ast.parse(code, mode="eval")
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
+        except (RecursionError, MemoryError):
+            raise FormulaError(TOO_DEEP) from None
+        except (SyntaxError, ValueError):
             raise FormulaError(
                 f"Cannot read {self.show(code)!r} as a Python expression. A column name with "
                 "spaces or symbols goes in backticks: `my column`."
@@ -146,7 +127,7 @@ class Scope:
             values = [node.id for node in outside if id(node) not in called]
             values = [name for name in values if name != "np"]
             if values:
-                raise FormulaError(absent_column(values[-1], self._available))
+                raise FormulaError(self._absent(values[-1]))
             raise FormulaError(f"{self.show(code)!r} uses no column of the data.")
 
     def _capture(self, name: str, called: bool, code: str) -> None:
@@ -168,7 +149,7 @@ class Scope:
                 + nearest(name, [*ROLES, *FUNCTIONS])
             )
         dotted = re.search(rf"(?<![\w.]){re.escape(name)}(\.\w+)*(?!\w)", code)
-        raise FormulaError(absent_column(dotted[0] if dotted else name, self._available))
+        raise FormulaError(self._absent(dotted[0] if dotted else name))
 
     def constant(self, text: str) -> Any:
         """Evaluate an option such as ``cuts=[90, 180]``, in which columns play no part."""

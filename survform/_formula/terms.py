@@ -1,6 +1,7 @@
 """Expand each block's sub-formula into terms, such as ``a * b`` into a, b and a:b."""
 
 import math
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,11 +12,12 @@ from formulaic.parser.types import ASTNode, Token
 from survform._errors import FormulaError
 from survform._formula.parse import Block
 from survform._formula.scope import Scope
-from survform._formula.text import split
+from survform._formula.text import TOO_DEEP, split
 from survform._formula.time_options import TimeOptions, read_time_options
 from survform._limits import limits
 
 _PARSER = DefaultFormulaParser(include_intercept=False)
+_MOST_OPERATORS = 1000  # Past Python's default recursion limit anyway, and slow to find that out.
 _SCALE_OF_ROLE = {"aft": "aft", "add": "add"}
 TWO_SCALES = (
     "One column on two of the scales aft, ph (with tv and tt) and add repeats an estimating "
@@ -107,6 +109,8 @@ def _products(summand: str, block: Block, scope: Scope) -> list[tuple[str, ...]]
         products = [(summand,)]
     elif summand == ".":
         raise FormulaError("'.' does not stand for the other columns here; list them.")
+    elif len(re.findall(r"[-+*/:^]", summand)) > _MOST_OPERATORS:
+        raise FormulaError(TOO_DEEP)
     else:
         try:
             tree = _PARSER.get_ast(summand)
@@ -114,7 +118,9 @@ def _products(summand: str, block: Block, scope: Scope) -> list[tuple[str, ...]]
                 raise FormulaError(f"A '+' or '-' lacks a term in {block.text}.")
             _bound_size(tree, block)
             parsed: Any = _PARSER.get_terms(summand)
-        except (FormulaicError, SyntaxError, RecursionError) as error:
+        except (RecursionError, MemoryError):
+            raise FormulaError(TOO_DEEP) from None
+        except (FormulaicError, SyntaxError) as error:
             reason = scope.show(str(error).partition("\n")[0].rstrip("."))
             raise FormulaError(
                 f"Cannot read {block.text} as a formula: {reason}. Arithmetic and comparisons go "

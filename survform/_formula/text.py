@@ -8,6 +8,10 @@ from survform._limits import limits
 
 QUOTED = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`"""
 _PIECE = re.compile(rf"{QUOTED}|\*\*|.", re.DOTALL)
+TOO_DEEP = (
+    "An expression chains more operators than Python's recursion limit allows. Compute it as a "
+    "column of the data instead."
+)
 _CLOSER = {"(": ")", "[": "]", "{": "}"}
 
 

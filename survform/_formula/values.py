@@ -12,7 +12,7 @@ from survform._caller import warn
 from survform._errors import DataError, listing
 
 _NUMBER_LIKE = re.compile(r"[<>≤≥=\s]*[-+\u2212]?[.,]?\d[\d\s.,']*([eE][-+]?\d+)?\s*%?\s*")
-_DATE_LIKE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
+_DATE_LIKE = re.compile(r"\s*\d{1,4}([-/.])(\d{1,2}|[^\W\d]{3,9})\1\d{1,4}([ T].*)?")
 
 
 def is_text(values: pd.Series) -> bool:

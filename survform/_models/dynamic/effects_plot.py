@@ -24,7 +24,9 @@ def effects_plot(
     keys = {}
     for number, (name, curve) in enumerate(curves.items()):
         shared = figure.axes[0] if number else None
-        ax = curve.plot(figure.add_subplot(down, across, number + 1, sharex=shared), band, alpha=alpha)
+        ax = curve.plot(
+            figure.add_subplot(down, across, number + 1, sharex=shared), band, alpha=alpha
+        )
         ax.set_title(plain(name), loc="left", fontsize="medium", fontweight="bold")
         if (legend := ax.get_legend()) is not None:
             keys |= {key.get_label(): key for key in legend.legend_handles[1:] if key}

@@ -97,7 +97,9 @@ class DynamicResults(Results):
         effects: dict[str, list[Process]] = {}
         if term is None:
             for name, members in fit.tv_terms().items():
-                effects[name] = [self._predictor.effect_process([(1.0, columns[j])]) for j in members]
+                effects[name] = [
+                    self._predictor.effect_process([(1.0, columns[j])]) for j in members
+                ]
         else:
             for name, combination in read_effect(term, columns).items():
                 if any(column.term.role != "tv" for _, column in combination):

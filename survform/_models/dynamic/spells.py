@@ -76,7 +76,10 @@ def with_own_jumps(spells: Spells, design: Design, timeline: Timeline, x: Floats
     sums = grams(x * np.sqrt(weight)[:, None], spells.first, spells.last, len(timeline))
     inverse = np.linalg.pinv(sums / sums[:, :1, :1], rcond=1e-10, hermitian=True)
     events = np.bincount(timeline.cell[spells.moment], weight[spells.failing])
-    inside, exit = np.flatnonzero(design.event[spells.row] & (spells.exit % 1 > 0)), spells.exit.copy()
+    inside, exit = (
+        np.flatnonzero(design.event[spells.row] & (spells.exit % 1 > 0)),
+        spells.exit.copy(),
+    )
     for part in blocks(len(inside), p * p):
         own = inside[part]
         cell = spells.last[own] - 1
