@@ -51,7 +51,9 @@ def test_bladder_trend_tests_agree_with_the_papers_bootstrap(case):
     # paper's two smallest statistics differ from a direct solution's by up to 0.07.
     paper = np.sqrt(chi2.isf(check["paper's p"], 1))
     for fit in fits:
-        tests = by_column(lambda term, fit=fit: fit.test_constant_effect(check["window"], term=term))
+        tests = by_column(
+            lambda term, fit=fit: fit.test_constant_effect(check["window"], term=term)
+        )
         assert_allclose(np.sqrt(tests.statistic), paper, rtol=0.12, atol=0.07)
 
 

@@ -40,7 +40,9 @@ def test_parameters_are_the_default_averages(recur):
 def test_effects_are_nan_outside_the_window(recur):
     assert recur.window == (2, 59)
     effect = recur.get_effect("tv(size)", [1.9, 2, 59, 59.1]).summary_frame()
-    assert effect.estimate.isna().tolist() == effect.se.isna().tolist() == [True, False, False, True]
+    assert (
+        effect.estimate.isna().tolist() == effect.se.isna().tolist() == [True, False, False, True]
+    )
     assert recur.get_effect("tv(size)").average((1, 20)).isna().all(axis=None)
     with pytest.raises(sf.DataError, match="from 2 to 59"):
         recur.test_constant_effect((1, 20))
@@ -91,7 +93,9 @@ def test_predictions_are_the_direct_ones_made_monotone(link):
     gamma, times, beta, _ = direct.solve(data, ["g", "z"], ["v"], link=link)
     known = times <= fit.window[1]
     predictor = beta[known] @ np.array([np.ones(len(data)), data.g, data.z])
-    expected = (np.exp(predictor) if link == "log" else predictor) * np.exp(data.v.to_numpy() * gamma)
+    expected = (np.exp(predictor) if link == "log" else predictor) * np.exp(
+        data.v.to_numpy() * gamma
+    )
     raw = fit.predict(data, times[known], "cumhaz", monotone=False)
     assert_allclose(raw, expected, rtol=1e-5, atol=1e-8)
     survival = fit.predict(data, times[known])

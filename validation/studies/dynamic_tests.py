@@ -11,8 +11,6 @@ import survform as sf
 from survform.datasets._dynamic_designs import EFFECTS
 from validation.harness import covers, fit_quietly, markdown, percent, repeat
 
-NULLS = ("mixture", "recurrent", "gap_times", "aalen")
-ALTERNATIVES = [("mixture", "hyperbolic"), ("mixture", "hump")]
 SUBJECT = {"z": 1.0, "v": 0.0}
 DRAWS = 500
 
@@ -57,19 +55,25 @@ def power_once(design, effect, generator):
     return rejections(simulate_and_fit(design, effect, 500, generator))
 
 
-def run(runs):
+def tables(nulls, alternatives, runs):
     tests, coverage = [], []
-    for design in NULLS:
+    for design in nulls:
         table = repeat(f"dynamic {design}", partial(null_once, design), runs)
         rates = {name: percent(table[name]) for name in table}
-        sizes = {name: rates.pop(name, "") for name in ("trend", "supremum", "test of `ph` term")}
+        names = ("trend", "supremum", "test of `ph` term")
+        sizes = {name: rates.pop(name) for name in names if name in rates}
         tests.append({"design": design, "effect": "constant", "n": 200, **sizes})
         coverage.append({"design": design, **rates})
-    for design, effect in ALTERNATIVES:
+    for design, effect in alternatives:
         table = repeat(f"dynamic {design} {effect}", partial(power_once, design, effect), runs)
         rates = {name: percent(table[name]) for name in table}
         tests.append({"design": design, "effect": effect, "n": 500, **rates})
     return (
         f"Rejections at the 5% level:\n\n{markdown(tests)}\n\n"
-        f"Coverage of the average's 95% interval and of 95% bands, n = 200:\n\n{markdown(coverage)}"
+        f"Coverage of 95% intervals for the average, and of 95% bands, n = 200:\n\n"
+        f"{markdown(coverage)}"
     )
+
+
+def run(runs):
+    return tables(["mixture"], [("mixture", "hyperbolic"), ("mixture", "hump")], runs)

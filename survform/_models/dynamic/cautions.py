@@ -22,7 +22,11 @@ def _open_ends(design: Design) -> list[str]:
     order = np.lexsort((design.stop, design.subject))
     final = order[run_ends(design.subject[order])]
     final = final[np.isin(design.subject[final], design.subject[design.event])]
-    if len(final) < _FEW_SUBJECTS or not design.event[final].all() or not np.ptp(design.stop[final]):
+    if (
+        len(final) < _FEW_SUBJECTS
+        or not design.event[final].all()
+        or not np.ptp(design.stop[final])
+    ):
         return []
     return [
         "No subject is followed past its last event, so each one's follow-up is taken to end "

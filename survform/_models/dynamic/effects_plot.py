@@ -1,7 +1,7 @@
 """Draw every effect over time, a panel for each."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,10 +21,12 @@ def effects_plot(
     across = min(len(curves), 2 if len(curves) == 4 else 3)
     down = -(-len(curves) // across)
     figure = pyplot().figure(figsize=(max(4 * across, 6.4), 3 * down + 0.4), layout="constrained")
-    keys = {}
+    keys: dict[object, Any] = {}
     for number, (name, curve) in enumerate(curves.items()):
         shared = figure.axes[0] if number else None
-        ax = curve.plot(figure.add_subplot(down, across, number + 1, sharex=shared), band, alpha=alpha)
+        ax = curve.plot(
+            figure.add_subplot(down, across, number + 1, sharex=shared), band, alpha=alpha
+        )
         ax.set_title(plain(name), loc="left", fontsize="medium", fontweight="bold")
         if (legend := ax.get_legend()) is not None:
             keys |= {key.get_label(): key for key in legend.legend_handles[1:] if key}

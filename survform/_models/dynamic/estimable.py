@@ -41,14 +41,15 @@ class Estimable:
         self.solved, leftover = _eliminate(grams(x, first, spells.last, len(timeline)))
         self._check_entries(design, timeline, spells, x, leftover)
         self._note_losses(leftover)
-        full = self.solved.all(axis=1)
+        rank, p = self.solved.sum(axis=1), x.shape[1]
+        full = rank == p
         if not timeline.exact:
             stay = np.floor(spells.exit).astype(np.intp)
-            full &= _eliminate(grams(x, first, stay, len(timeline)))[0].all(axis=1)
+            full &= _eliminate(grams(x, first, stay, len(timeline)))[0].sum(axis=1) == p
         self.span: tuple[float, float] = np.nan, np.nan
         self.culprits = np.empty(0, dtype=np.intp)
         if not full.any():
-            unknown = np.abs(leftover[self.solved.sum(axis=1).argmax()]).max(axis=0)
+            unknown = np.abs(leftover[rank.argmax()]).max(axis=0)
             self.culprits = np.flatnonzero(unknown[1:] > 1e-6) + 1
             if not log_link or not any(len(face.edges) for face in self.faces):
                 raise DataError(_never_varies(design, self.culprits))
@@ -88,7 +89,7 @@ class Estimable:
         self, design: Design, timeline: Timeline, spells: Spells, x: Floats, leftover: Floats
     ) -> None:
         """Refuse an entry whose fitted value those at risk just before do not determine."""
-        first, short = spells.first, ~self.solved.all(axis=1)
+        first, short = spells.first, self.solved.sum(axis=1) < x.shape[1]
         entering = np.flatnonzero((self.live < first) & (first < spells.last))
         entering = entering[short[first[entering] - 1]]
         for part in blocks(len(entering), x.shape[1] ** 2):
@@ -128,7 +129,7 @@ def _eliminate(sums: Floats) -> tuple[Bools, Floats]:
 
 
 def _last_full_time(x: Floats, stop: Floats, limit: float) -> float | None:
-    """Give the last stop before `limit` at which those still at risk determine every coefficient."""
+    """Give the last stop before `limit` at which those still at risk determine all of beta."""
     times = np.unique(stop[stop < limit])
     last = np.searchsorted(times, stop, side="right")
     full = _eliminate(grams(x, np.zeros_like(last), last, len(times)))[0].all(axis=1)

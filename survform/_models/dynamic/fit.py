@@ -14,6 +14,7 @@ from survform._formula.encoder import Column
 from survform._inference.fit import Description, Fit
 from survform._inference.process import Process
 from survform._inference.solution import Control, Solution
+from survform._inference.trend import time_transform
 from survform._inference.wald import by_term, chi_square_table
 from survform._models.dynamic import constancy, describe, diagnostics
 from survform._models.dynamic.cautions import cautions_of
@@ -25,7 +26,6 @@ from survform._models.dynamic.predict import Predictions
 from survform._models.dynamic.responses import check_fixed_covariates
 from survform._models.dynamic.steps import Ends, Steps
 from survform._results.bands import default_window
-from survform._inference.trend import time_transform
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,9 @@ class DynamicFit(Fit):
         params = self.params.copy()
         if len(self.layout.tv) and not np.isnan(self.averaged_over[0]):
             times, weights = constancy.averaging(self._effect(0), self.averaged_over)
-            params[self.layout.tv] = [self._effect(j).value(times) @ weights for j in self.layout.tv]
+            params[self.layout.tv] = [
+                self._effect(j).value(times) @ weights for j in self.layout.tv
+            ]
         return params
 
     def _params_gradient(self) -> Gradient:

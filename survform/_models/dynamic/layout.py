@@ -30,7 +30,9 @@ class Layout:
         self.timeline = Timeline(design, grid)
         spells, closing = joined_spells(design, self.timeline)
         if not self.timeline.exact:
-            spells = with_own_jumps(spells, design, self.timeline, self.x(design.values[spells.row]))
+            spells = with_own_jumps(
+                spells, design, self.timeline, self.x(design.values[spells.row])
+            )
         self.spells = spells = spells.sorted_by(-spells.exit)
         self.remaining = np.searchsorted(-spells.exit, -np.arange(len(self.timeline)))
         x = self.x(design.values[spells.row])

@@ -164,8 +164,9 @@ def dynamic(
     tau : float, optional
         Follow-up, or each gap, is censored at this time.
     grid : int, array_like or "exact", optional
-        Solve at up to this many event times, at these times, or at every event time; the curves still
-        step at every event. By default 300 once subjects x distinct event times passes 5 million.
+        Solve at up to this many event times, at these times, or at every event time; the curves
+        still step at every event. By default 300, once subjects (or gaps) x distinct event times
+        passes 5 million.
 
     Returns
     -------
@@ -182,5 +183,8 @@ def dynamic(
     >>> bladder = sf.datasets.load("bladder1")
     >>> fit = sf.dynamic("Recur(stop, status == 1) ~ tv(number) + size", bladder, id="id").fit()
     >>> fit.params.round(2)
+    tv(number)    0.14
+    size         -0.01
+    dtype: float64
     """
     return DynamicModel(**locals())

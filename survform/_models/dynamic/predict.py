@@ -86,9 +86,8 @@ class Predictions:
         for face, low, high in self._phases:
             if (during := (steps >= low) & (steps < high)).any():
                 positive, zero = face.limits(x)
-                predictor[np.ix_(~positive, during)] = np.where(zero, -np.inf, np.nan)[
-                    ~positive, None
-                ]
+                limit = np.where(zero[~positive], -np.inf, np.nan)
+                predictor[np.ix_(~positive, during)] = limit[:, None]
         return predictor
 
 

@@ -87,6 +87,9 @@ class DynamicResults(Results):
         --------
         >>> fit = sf.dynamic("Surv(time, status) ~ tv(karno)", veteran).fit()
         >>> fit.test_constant_effect((10, 200)).round(3)
+                   statistic  df  pvalue
+        term
+        tv(karno)     11.312   1   0.001
         """
         check_choice("kind", kind, ("trend", "supremum"))
         check_count("draws", draws, 1)
@@ -97,7 +100,9 @@ class DynamicResults(Results):
         effects: dict[str, list[Process]] = {}
         if term is None:
             for name, members in fit.tv_terms().items():
-                effects[name] = [self._predictor.effect_process([(1.0, columns[j])]) for j in members]
+                effects[name] = [
+                    self._predictor.effect_process([(1.0, columns[j])]) for j in members
+                ]
         else:
             for name, combination in read_effect(term, columns).items():
                 if any(column.term.role != "tv" for _, column in combination):

@@ -53,7 +53,7 @@ class Spells:
 
 
 def joined_spells(design: Design, timeline: Timeline) -> tuple[Spells, Ints]:
-    """Join the rows that continue each other. Also give, for each row, the last one of its spell."""
+    """Join the rows that continue each other. Also give the last row of each row's spell."""
     order = np.lexsort((design.stop, design.subject))
     start = design.start[order]
     opens = run_starts(design.subject[order], design.sampling[order])
@@ -76,7 +76,10 @@ def with_own_jumps(spells: Spells, design: Design, timeline: Timeline, x: Floats
     sums = grams(x * np.sqrt(weight)[:, None], spells.first, spells.last, len(timeline))
     inverse = np.linalg.pinv(sums / sums[:, :1, :1], rcond=1e-10, hermitian=True)
     events = np.bincount(timeline.cell[spells.moment], weight[spells.failing])
-    inside, exit = np.flatnonzero(design.event[spells.row] & (spells.exit % 1 > 0)), spells.exit.copy()
+    inside, exit = (
+        np.flatnonzero(design.event[spells.row] & (spells.exit % 1 > 0)),
+        spells.exit.copy(),
+    )
     for part in blocks(len(inside), p * p):
         own = inside[part]
         cell = spells.last[own] - 1

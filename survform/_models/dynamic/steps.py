@@ -12,7 +12,7 @@ from survform._models.dynamic.layout import Layout
 
 @dataclass(frozen=True)
 class Ends:
-    """All that the curves need of a state: beta and, on a grid, the equations' totals and slopes."""
+    """What the curves need of a state: beta and, on a grid, the equations' totals and slopes."""
 
     beta: Floats
     totals: Floats

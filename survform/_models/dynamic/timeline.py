@@ -62,7 +62,7 @@ class Timeline:
     def _cell_ends(self, design: Design, grid: Any) -> Ints:
         count = len(self.times)
         if grid is None:
-            followed = max(len(design.subjects), np.count_nonzero(design.start == 0))  # Or gaps.
+            followed = max(len(design.subjects), int(np.sum(design.start == 0)))  # Or gaps.
             grid = DEFAULT_CELLS if followed * count > MOST_EXACT_WORK else count
         elif isinstance(grid, str):
             check_choice("grid", grid, ("exact",))
