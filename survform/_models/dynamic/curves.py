@@ -92,6 +92,7 @@ class HazardProcess(StepProcess):
         first, last = predictions.span(path)
         super().__init__(predictions.layout, (float(first[0]), float(last[0])), errors)
         self._predictions, self._path, self._monotone = predictions, path, monotone
+        self.is_additive = not self._layout.log_link
         self._entry = self._layout.timeline.entry_steps(path.start[:1])
         self.event_times = self.event_times[self.event_times >= path.start[0]]
 

@@ -11,8 +11,6 @@ from survform._models.dynamic.estimable import Estimable
 from survform._models.dynamic.spells import Spells, joined_spells, with_own_jumps
 from survform._models.dynamic.timeline import Timeline
 
-_MOST_EVENT_TIMES = 1 << 20
-
 
 class Layout:
     """The coded covariates, the timeline, and the spells by falling exit.
@@ -42,10 +40,7 @@ class Layout:
         live[spells.row] = self.estimable.live
         self.row_live = live[closing]
         self.span = self.estimable.span
-        count = design.n_events  # Each event time is listed as often as it occurs, within reason.
-        ranks = np.linspace(0, count - 1, min(count, _MOST_EVENT_TIMES)).round()
-        passed = np.bincount(self.timeline.last, design.frequency * design.event)[1:].cumsum()
-        self.event_times = self.timeline.times[np.searchsorted(passed, ranks, side="right")]
+        self.event_times = design.each_event(design.stop[design.event], design.event)
 
     def x(self, values: Floats) -> Floats:
         x = np.ones((len(values), self.p))
