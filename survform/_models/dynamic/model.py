@@ -101,8 +101,8 @@ class DynamicModel(Model):
         --------
         >>> import survform as sf
         >>> model = sf.dynamic("Surv(time, status) ~ tv(karno)", sf.datasets.load("veteran"))
-        >>> model.fit("bootstrap", n_boot=50).bse.round(2)
-        tv(karno)    0.01
+        >>> model.fit("bootstrap", n_boot=50).bse.round(3)
+        tv(karno)    0.005
         dtype: float64
         """
         if cov_type == "nonrobust" and self._design.recipe.formula.response.kind == "Gap":
