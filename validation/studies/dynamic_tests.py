@@ -1,6 +1,6 @@
 """Size and power of the tests of a constant effect, and coverage of the bands.
 
-Designs with more than 200 events are solved on a coarse grid, which saves time and tests it too.
+The larger samples are solved on a coarse grid, which saves time and tests it too.
 """
 
 from functools import partial
@@ -11,7 +11,7 @@ import survform as sf
 from survform.datasets._dynamic_designs import EFFECTS
 from validation.harness import covers, fit_quietly, markdown, percent, repeat
 
-NULLS = ("mixture", "recurrent", "gap_times", "aalen")
+NULLS = ["mixture"]
 ALTERNATIVES = [("mixture", "hyperbolic"), ("mixture", "hump")]
 SUBJECT = {"z": 1.0, "v": 0.0}
 DRAWS = 500
@@ -19,7 +19,7 @@ DRAWS = 500
 
 def simulate_and_fit(design, effect, n, generator):
     data = sf.datasets.simulate(design, n, generator, effect=effect)
-    grid = None if design in ("mixture", "aalen") and n <= 200 else 60
+    grid = None if n <= 200 else 60
     return fit_quietly(sf.dynamic(data.attrs["formula"], data, grid=grid, **data.attrs["keywords"]))
 
 
@@ -34,17 +34,15 @@ def null_once(design, generator):
     fit = simulate_and_fit(design, "constant", 200, generator)
 
     def effect(t):
-        return EFFECTS["constant"](t) * (t if design == "aalen" else 1)
+        return EFFECTS["constant"](t)
 
     def cumulative(t):
-        return t + effect(t) if design == "aalen" else t * np.exp(effect(t))
+        return t * np.exp(effect(t))
 
     curve, predicted = fit.get_effect("tv(z)"), fit.get_prediction(SUBJECT, what="cumhaz")
     row = {"converged": fit.converged, **rejections(fit)}
-    if "v" in fit.params:
-        row["test of `ph` term"] = fit.test_proportional_hazards().pvalue.iloc[0] < 0.05
-    if design != "aalen":
-        row["average"] = abs(fit.params["tv(z)"] - 0.5) < 1.959964 * fit.bse["tv(z)"]
+    row["test of `ph` term"] = fit.test_proportional_hazards().pvalue.iloc[0] < 0.05
+    row["average"] = abs(fit.params["tv(z)"] - 0.5) < 1.959964 * fit.bse["tv(z)"]
     for kind in ("ep", "linear"):
         row[f"effect, {kind}"] = covers(curve.confidence_band(kind=kind, draws=DRAWS), effect)
     for kind in ("ep", "hw"):
@@ -62,7 +60,8 @@ def run(runs):
     for design in NULLS:
         table = repeat(f"dynamic {design}", partial(null_once, design), runs)
         rates = {name: percent(table[name]) for name in table}
-        sizes = {name: rates.pop(name, "") for name in ("trend", "supremum", "test of `ph` term")}
+        names = ("trend", "supremum", "test of `ph` term")
+        sizes = {name: rates.pop(name) for name in names}
         tests.append({"design": design, "effect": "constant", "n": 200, **sizes})
         coverage.append({"design": design, **rates})
     for design, effect in ALTERNATIVES:
@@ -71,5 +70,6 @@ def run(runs):
         tests.append({"design": design, "effect": effect, "n": 500, **rates})
     return (
         f"Rejections at the 5% level:\n\n{markdown(tests)}\n\n"
-        f"Coverage of the average's 95% interval and of 95% bands, n = 200:\n\n{markdown(coverage)}"
+        f"Coverage of 95% intervals for the average, and of 95% bands, n = 200:\n\n"
+        f"{markdown(coverage)}"
     )

@@ -101,8 +101,8 @@ class DynamicModel(Model):
         --------
         >>> import survform as sf
         >>> model = sf.dynamic("Surv(time, status) ~ tv(karno)", sf.datasets.load("veteran"))
-        >>> model.fit("bootstrap", n_boot=50).bse.round(2)
-        tv(karno)    0.01
+        >>> model.fit("bootstrap", n_boot=50).bse.round(3)
+        tv(karno)    0.005
         dtype: float64
         """
         if cov_type == "nonrobust" and self._design.recipe.formula.response.kind == "Gap":
@@ -164,8 +164,9 @@ def dynamic(
     tau : float, optional
         Follow-up, or each gap, is censored at this time.
     grid : int, array_like or "exact", optional
-        Solve at up to this many event times, at these times, or at every event time; the curves still
-        step at every event. By default 300 once subjects x distinct event times passes 5 million.
+        Solve at up to this many event times, at these times, or at every event time; the curves
+        still step at every event. By default 300, once subjects (or gaps) x distinct event times
+        passes 5 million.
 
     Returns
     -------
@@ -182,5 +183,8 @@ def dynamic(
     >>> bladder = sf.datasets.load("bladder1")
     >>> fit = sf.dynamic("Recur(stop, status == 1) ~ tv(number) + size", bladder, id="id").fit()
     >>> fit.params.round(2)
+    tv(number)    0.14
+    size         -0.01
+    dtype: float64
     """
     return DynamicModel(**locals())

@@ -87,6 +87,9 @@ class DynamicResults(Results):
         --------
         >>> fit = sf.dynamic("Surv(time, status) ~ tv(karno)", veteran).fit()
         >>> fit.test_constant_effect((10, 200)).round(3)
+                   statistic  df  pvalue
+        term
+        tv(karno)     11.312   1   0.001
         """
         check_choice("kind", kind, ("trend", "supremum"))
         check_count("draws", draws, 1)

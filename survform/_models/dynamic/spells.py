@@ -53,7 +53,7 @@ class Spells:
 
 
 def joined_spells(design: Design, timeline: Timeline) -> tuple[Spells, Ints]:
-    """Join the rows that continue each other. Also give, for each row, the last one of its spell."""
+    """Join the rows that continue each other. Also give the last row of each row's spell."""
     order = np.lexsort((design.stop, design.subject))
     start = design.start[order]
     opens = run_starts(design.subject[order], design.sampling[order])
