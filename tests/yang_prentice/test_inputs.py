@@ -54,6 +54,8 @@ def test_frequencies_are_copies(cov_type):
     )
     assert_allclose(numbers(counted), numbers(expanded), rtol=1e-8)
     assert_allclose([counted.llf, counted.bic], [expanded.llf, expanded.bic])
+    for use in (lambda f: f.get_effect("x"), lambda f: f.get_prediction(dict.fromkeys("xuzv", 0))):
+        assert_allclose(use(counted).average(), use(expanded).average())
 
 
 def test_the_three_shapes_of_data_give_one_fit():

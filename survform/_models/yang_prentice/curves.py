@@ -62,12 +62,12 @@ class Course:
 
 
 class Functional(Process):
-    """A step function of time that is smooth in the coefficients and the baseline."""
+    """A function that steps at the `failing` rows' times, and is smooth in the estimates."""
 
-    def __init__(self, fit: "YangPrenticeFit", robust: bool, event_times: Floats) -> None:
+    def __init__(self, fit: "YangPrenticeFit", robust: bool, failing: Ints) -> None:
         self._fit, self._robust = fit, robust
-        self.event_times = np.sort(event_times)
-        self.knots = np.unique(event_times)
+        times = fit.design.stop[failing]
+        self.knots, self.event_times = np.unique(times), fit.design.each_event(times, failing)
 
     @abstractmethod
     def _slopes(self, times: Floats) -> Slopes: ...
@@ -111,7 +111,7 @@ class CumulativeHazard(Functional):
         rows, passed = fit.nodes.rows, np.zeros(fit.nodes.count, dtype=bool)
         for first, last in zip(course.first[:, 0], course.last[:, 0], strict=True):
             passed[first + 1 : last + 1] = True
-        super().__init__(fit, robust, fit.design.stop[rows.source[rows.event & passed[rows.last]]])
+        super().__init__(fit, robust, rows.source[rows.event & passed[rows.last]])
         self.span = 0.0, float(last_times(fit.design, path)[0])
 
     def value(self, times: Floats) -> Floats:
@@ -141,7 +141,7 @@ class Effect(Functional):
         design = fit.design
         inside = np.ones(len(design), dtype=bool) if stratum is None else design.stratum == stratum
         self._failing = np.flatnonzero(design.event & inside)
-        super().__init__(fit, robust, design.stop[self._failing])
+        super().__init__(fit, robust, self._failing)
         self.span = 0.0, design.stop[inside].max(initial=-np.inf) + design.tolerance
         self._column, self._stratum = design.columns.index(column), np.array([stratum or 0])
         self._pair = fit.layout.compared_rows(design.columns, self._column)
