@@ -17,7 +17,8 @@ messy = pytest.mark.filterwarnings("ignore:.*cumulative hazards fall")
 def numbers(rows, cov_type="nonrobust", new=NEW, unit=1, **keywords):
     fit = sf.cloglog(FORMULA, rows, id="id", **keywords).fit(cov_type, weight="optimal")
     curve = fit.get_prediction(new, unit * np.array([1, 2.5, 4])).summary_frame()
-    return np.concatenate([fit.tvalues, curve.estimate, curve.se, [fit.concordance()]])
+    window = np.divide(fit.get_prediction(new).confidence_band(draws=20).attrs["window"][0], unit)
+    return np.concatenate([fit.tvalues, curve.estimate, curve.se, window, [fit.concordance()]])
 
 
 @messy

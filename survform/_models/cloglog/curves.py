@@ -31,8 +31,11 @@ class HazardProcess(Process):
         self._piece, self._slot = expand_ranges(spells.first, spells.final + 1 - spells.first)
         self.span = 0.0, float(last_times(state, path)[0])
         self.knots = equations.slots.time[self._slot]
-        seen = equations.failing_slot[np.isin(equations.failing_slot, self._slot)]
-        self.event_times = np.sort(equations.slots.time[seen])
+        seen = equations.failing[np.isin(equations.failing_slot, self._slot)]
+        self.event_times = equations.design.each_event(equations.design.stop[seen], seen)
+        # After a late entry the curve is a difference, which can be near 0 with a large error.
+        late = bool((spells.opens & spells.has_past).any())
+        self.is_additive = late and not equations.layout.is_cox
 
     @cached_property
     def _coefficients(self) -> Floats:

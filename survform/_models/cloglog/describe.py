@@ -9,7 +9,9 @@ _RATIO = "cumulative-hazard ratio"
 _SCALES = {
     "ph": Scale(f"Constant effects: {_RATIO}s", _RATIO),
     "tv": Scale(f"Time-varying effects, averaged over the events: {_RATIO}s", _RATIO),
-    "tt": Scale(f"Effects per unit of a function of time: {_RATIO}s", _RATIO),
+    "tt": Scale(
+        f"Effects that follow f(t), x where f(t) = 0 and tt(x, f) per unit of f: {_RATIO}s", _RATIO
+    ),
 }
 _PARTS = {"ph": "ph", "tv": "tv(t)", "tt": "tt(t)", "offset": "offset"}
 
