@@ -71,7 +71,7 @@ def test_cox_is_the_fit_to_the_known_rows(results):
 
 
 def test_the_default_window_is_coxs_when_no_indicator_is_missing():
-    ours = fit(formula="Surv(time, status == 2) ~ age + strata(sex)")
+    ours = fit(formula="Surv(time, status == 2) ~ age + strata(sex)", freq_weights="f")
     a, b = (one.get_prediction(PATIENT).confidence_band() for one in (ours, ours.cox))
     assert a.attrs["window"] == b.attrs["window"]
 

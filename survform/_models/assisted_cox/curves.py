@@ -14,6 +14,8 @@ from survform._models.hazard.baseline import Baseline
 from survform._models.hazard.curves import Errors, HazardProcess, _accumulate
 from survform._models.hazard.equations import State
 
+_MOST_EVENTS = 100_000
+
 
 class AssistedProcess(HazardProcess):
     """The curve jumps at every observed time, but only the events set its default window."""
@@ -30,9 +32,12 @@ class AssistedProcess(HazardProcess):
         self._indicator, sweep = indicator, state.sweep
         visited = self._visited(state)[1]
         self._jump_times = np.unique(sweep.slots.time[visited])
-        events = sum_by(sweep.failing_slot, indicator.completed, len(sweep.slots))[visited]
-        whole = np.diff(np.floor(np.cumsum(events) + 0.5 - 1e-7), prepend=0.0).clip(0)
-        self.event_times = np.repeat(sweep.slots.time[visited], whole.astype(np.intp))
+        events = indicator.completed * indicator.design.frequency
+        counts = np.cumsum(sum_by(sweep.failing_slot, events, len(sweep.slots))[visited])
+        # The times at which the expected count of events passes 1/2, 3/2, ...
+        total = int(counts.max(initial=0) + 0.5 - 1e-7)
+        levels = np.linspace(0.5, total - 0.5, min(total, max(len(events), _MOST_EVENTS)))
+        self.event_times = sweep.slots.time[visited][np.searchsorted(counts, levels)]
 
     @property
     def jump_times(self) -> Floats:
