@@ -29,7 +29,8 @@ def _damage(name: str, header: str) -> str | None:
     for separator in ";\t,|":
         if separator in header and name in _fields(header, separator):
             decimal = ", and perhaps decimal=','" * (separator == ";")
-            return f"The header {header!r} was not split: read the file with sep={separator!r}{decimal}."
+            remedy = f"read the file with sep={separator!r}{decimal}."
+            return f"The header {header!r} was not split: {remedy}"
     if header.startswith(_UTF16_MARKS):
         return "The header starts with a byte-order mark: read the file with encoding='utf-16'."
     if header in [mark + name for mark in _UTF8_MARKS]:

@@ -38,8 +38,8 @@ def test_oversized_input_is_refused_under_a_cap_on_memory():
             for terms in [
                 "C(id)", "name", "C(a):C(b)", "bs(x, df=100_000)", "cr(z, df=50_000)",
                 "poly(x, 90_000)", "*".join(many), f"({'+'.join(many)})^30", "x + " * 10_000 + "z",
-                "(" * 500 + "x" + ")" * 500, "I(" + "-" * 9_000 + "x)", "I(x" + " + x" * 4_000 + ")",
-                ":".join(["x"] * 9_000),
+                "(" * 500 + "x" + ")" * 500, "I(" + "-" * 9_000 + "x)",
+                "I(x" + " + x" * 4_000 + ")", ":".join(["x"] * 9_000),
             ]:
                 try:
                     family.model(data, terms)

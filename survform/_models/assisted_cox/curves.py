@@ -11,7 +11,7 @@ from survform._arrays import Floats, Ints, sum_by
 from survform._design.paths import Paths
 from survform._models.assisted_cox.indicator import Indicator
 from survform._models.hazard.baseline import Baseline
-from survform._models.hazard.curves import Errors, HazardProcess, _accumulate
+from survform._models.hazard.curves import Errors, HazardProcess, accumulate
 from survform._models.hazard.equations import State
 
 _MOST_EVENTS = 100_000
@@ -47,7 +47,7 @@ class AssistedProcess(HazardProcess):
         state, h, ends, slope = super()._linearize(times)
         sweep = state.sweep
         mass = sum_by(sweep.failing_slot, self._indicator.gradient * sweep.weight[:, None], len(h))
-        through_jumps = _accumulate(mass * (h * sweep.per_risk)[:, None], ends)
+        through_jumps = accumulate(mass * (h * sweep.per_risk)[:, None], ends)
         return state, h, ends, np.hstack([slope, through_jumps])
 
     def variance(self, times: Floats) -> Floats:
@@ -74,5 +74,5 @@ class AssistedProcess(HazardProcess):
         slot, scale = sweep.failing_slot, self._indicator.design.row_units.scale
         step = scale * sweep.delta * (h * sweep.per_risk)[slot]
         products = step[:, None] * np.column_stack([step, coefficients[: len(step)]])
-        running = _accumulate(sum_by(slot, products, len(h)), ends)
+        running = accumulate(sum_by(slot, products, len(h)), ends)
         return running[:, 0], running[:, 1:] + slope @ (coefficients.T @ coefficients) / 2, slope

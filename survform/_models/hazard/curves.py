@@ -130,7 +130,7 @@ class HazardProcess(Process):
     def _likelihood_parts(self, times: Floats) -> tuple[Floats, Floats]:
         """Give Tsiatis' two parts: the baseline's variance, and a root of the coefficients'."""
         state, h, ends, slope = self._linearize(times)
-        own = _accumulate((h**2 * state.sweep.jump_variance)[:, None], ends)[:, 0]
+        own = accumulate((h**2 * state.sweep.jump_variance)[:, None], ends)[:, 0]
         return own, self._errors.coefficients @ slope.T
 
     def _linearize(self, times: Floats) -> tuple[State, Floats, list[tuple[int, Ints]], Floats]:
@@ -159,7 +159,7 @@ class HazardProcess(Process):
             per_time = -rates * (h * reciprocal(sweep.s0))[:, None]
             per_time[slot] += own[:, layout.add] / self._clock * (sweep.s0[slot, None] > 0)
             change[:, layout.add] = per_time * slots.width[:, None]
-        slope = _accumulate(change, ends)
+        slope = accumulate(change, ends)
         errors = self._errors
         for j, width, pair in zip(layout.aft, errors.widths, errors.neighbours, strict=True):
             below, above = (side.cumulative_hazard(self._path, times, False)[0] for side in pair)
@@ -167,6 +167,7 @@ class HazardProcess(Process):
         return state, h, ends, slope
 
 
-def _accumulate(by_slot: Floats, ends: list[tuple[int, Ints]]) -> Floats:
+def accumulate(by_slot: Floats, ends: list[tuple[int, Ints]]) -> Floats:
+    """Sum over each stratum's slots up to each time."""
     totals = np.vstack([np.zeros(by_slot.shape[1]), np.cumsum(by_slot, axis=0)])
     return np.sum([totals[high] - totals[low] for low, high in ends], axis=0)
