@@ -42,7 +42,7 @@ class CLogLogResults(Results):
         value : float or array_like
             The survival probability under the hypothesis: one for all times, or one for each.
         transform : {"auto", None}
-            "auto" tests on log(-log S), and so agrees with the default intervals. None tests S
+            "auto" tests on log(-log S), the scale of the default intervals. None tests S
             itself, as Zheng does.
 
         Returns
