@@ -32,6 +32,7 @@ def numbers_of(fit, row):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The event model does not fit")
 def test_separate_models():
     def work(item):
         family, row = item
