@@ -225,6 +225,8 @@ class Curve:
                 inside = (times >= first) & (times <= last)
                 suprema = self._suprema(band, number, (first, last), draws, seed)
                 critical = float(np.quantile(suprema, 1 - alpha))
+                if kind == "ep":  # Chance in the draws must not put it inside the intervals.
+                    critical = max(critical, ndtri(1 - alpha / 2))
             margin = np.where(np.isnan(variance), np.nan, critical * band.shape(value, variance))
             lower, upper = quantity.interval(
                 value, margin, transformed, faint(process, value, variance)
