@@ -32,7 +32,9 @@ SAME = {
     "empty rows": lambda d: d.reindex(range(170)),
     "no follow-up": lambda d: pd.concat([d, d.head(2).assign(time=0, status=0)]),
     "polars": pl.from_pandas,
-    "polars with NaN": lambda d: pl.from_pandas(d.reindex(range(165)), nan_to_null=False),
+    "polars with NaN": lambda d: pl.from_pandas(
+        d.reindex(range(165)).fillna({"g": "large"}), nan_to_null=False
+    ),
     "arrow": pa.Table.from_pandas,
 }
 
