@@ -72,10 +72,12 @@ def test_an_interrupt_leaves_a_long_fit_and_the_model_can_be_used_again():
         signal.signal(signal.SIGALRM, signal.default_int_handler)
         for family in FAMILIES:
             model = family.model()
-            signal.setitimer(signal.ITIMER_REAL, 0.3)
+            # It repeats, as Python drops an interrupt that lands in a finaliser.
+            signal.setitimer(signal.ITIMER_REAL, 0.3, 2)
             try:
                 model.fit("bootstrap", n_boot=100_000)
             except KeyboardInterrupt:
+                signal.setitimer(signal.ITIMER_REAL, 0)
                 print(model.fit().params.equals(family.clean.params))
         """
     )
