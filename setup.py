@@ -8,13 +8,14 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # Compensated sums need each operation rounded as written: no fast-math, no fused multiply-add.
-FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-ffp-contract=off"]
+FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
 
 # "make test-sanitized" sets this, to catch any read or write outside an array.
 SANITIZE = os.environ.get("SURVFORM_SANITIZE") == "1"
 CHECKS = ["-O1", "-g", "-fsanitize=address", "-fno-omit-frame-pointer"] if SANITIZE else []
 
 setup(
+    options={"build_ext": {"parallel": os.cpu_count()}},
     ext_modules=cythonize(
         [
             Extension(
