@@ -34,5 +34,5 @@ setup(
             "initializedcheck": SANITIZE,
             "cdivision": True,
         },
-    )
+    ),
 )

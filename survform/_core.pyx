@@ -1,11 +1,11 @@
 """Risk-set sweeps.
 
 Time is cut into slots, and row i is at risk in slots first[i] <= k < last[i]; call that Y_ik.
-Its risk there is r_ik: a constant, or exp(eta_i + x_i'g_k) in the ``timed_`` kernels.
+Its risk there is the constant r_i.
 Callers own the outputs and guarantee shapes and index ranges.
 """
 
-from libc.math cimport exp, log
+from libc.math cimport log
 from libc.stdlib cimport calloc, free
 
 
@@ -35,15 +35,6 @@ cdef inline Py_ssize_t first_above(const Py_ssize_t[::1] ordered, Py_ssize_t bou
         else:
             low = middle + 1
     return low
-
-
-cdef inline double timed_risk(
-    double eta, const double[:, ::1] x, const double[:, ::1] g, Py_ssize_t i, Py_ssize_t k
-) noexcept nogil:
-    cdef Py_ssize_t a
-    for a in range(x.shape[1]):
-        eta += x[i, a] * g[k, a]
-    return exp(eta)
 
 
 def risk_set_sums(
@@ -158,72 +149,6 @@ def running_differences(
                 done = upto
                 t += 1
     free(table)
-
-
-def timed_risk_set_sums(
-    const Py_ssize_t[::1] first,
-    const Py_ssize_t[::1] last,
-    const double[::1] eta,
-    const double[:, ::1] x,
-    const double[:, ::1] g,
-    const double[:, ::1] values,
-    double[:, ::1] out,
-):
-    """Add sum_i Y_ik r_ik values[i] to out[k]."""
-    cdef Py_ssize_t i, j, k
-    cdef double risk
-    with nogil:
-        for i in range(first.shape[0]):
-            for k in range(first[i], last[i]):
-                risk = timed_risk(eta[i], x, g, i, k)
-                for j in range(out.shape[1]):
-                    out[k, j] += risk * values[i, j]
-
-
-def timed_follow_up_sums(
-    const Py_ssize_t[::1] first,
-    const Py_ssize_t[::1] last,
-    const double[::1] eta,
-    const double[:, ::1] x,
-    const double[:, ::1] g,
-    const double[:, ::1] increments,
-    double[:, ::1] out,
-):
-    """Add sum_k Y_ik r_ik increments[k] to out[i]."""
-    cdef Py_ssize_t i, j, k
-    cdef double risk
-    with nogil:
-        for i in range(first.shape[0]):
-            for k in range(first[i], last[i]):
-                risk = timed_risk(eta[i], x, g, i, k)
-                for j in range(out.shape[1]):
-                    out[i, j] += risk * increments[k, j]
-
-
-def timed_running_differences(
-    const Py_ssize_t[::1] first,
-    const Py_ssize_t[::1] last,
-    const double[::1] eta,
-    const double[:, ::1] x,
-    const double[:, ::1] g,
-    const double[::1] scale,
-    const Py_ssize_t[::1] unit,
-    const double[::1] increments,
-    const Py_ssize_t[::1] ends,
-    double[:, ::1] out,
-):
-    """As running_differences, with risk scale[i] r_ik."""
-    cdef Py_ssize_t i, k, t
-    with nogil:
-        for i in range(first.shape[0]):
-            t = first_above(ends, first[i])
-            for k in range(first[i], last[i]):
-                while t < ends.shape[0] and ends[t] <= k:
-                    t += 1
-                if t == ends.shape[0]:
-                    break
-                if increments[k] != 0:
-                    out[unit[i], t] += scale[i] * timed_risk(eta[i], x, g, i, k) * increments[k]
 
 
 def efron_sums(

@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from survform._design.design import Units
-from survform._risk.risk import ConstantRisk, TimedRisk
+from survform._risk.risk import ConstantRisk
 from survform._risk.slots import make_slots
+from survform._risk.timed.risk import TimedRisk
 from tests.support.data import messy_rows
 
 

@@ -18,8 +18,9 @@ from survform._models.cloglog.recursion import Recursion, lagged, staying
 from survform._models.cloglog.spells import make_spells
 from survform._models.cloglog.weights import Weights
 from survform._risk.columns import Columns, TimeWeights
-from survform._risk.risk import ConstantRisk, Risk, TimedRisk
+from survform._risk.risk import ConstantRisk, Risk
 from survform._risk.slots import make_slots
+from survform._risk.timed.risk import TimedRisk
 
 
 class Equations:

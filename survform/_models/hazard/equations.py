@@ -15,9 +15,10 @@ from survform._design.design import Design, Units
 from survform._models.hazard.layout import Layout, Pieces
 from survform._models.hazard.weights import Weight, time_weights
 from survform._risk.columns import Columns, TimeWeights
-from survform._risk.risk import ConstantRisk, Risk, TimedRisk
+from survform._risk.risk import ConstantRisk, Risk
 from survform._risk.slots import Slots, make_slots
 from survform._risk.sweep import Sweep
+from survform._risk.timed.risk import TimedRisk
 
 
 def risk_of(layout: Layout, pieces: Pieces, slots: Slots, params: Floats) -> Risk:

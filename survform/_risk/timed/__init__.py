@@ -1,0 +1,1 @@
+"""Sums of a risk that varies smoothly with time."""
