@@ -30,6 +30,14 @@ def test_others_are_not_shipped(name):
         sf.datasets.load(name)
 
 
+@pytest.mark.parametrize(
+    ("design", "message"), [("four_roles", "Its options are 'effect'"), ("additive_age", "none")]
+)
+def test_an_unknown_option_lists_the_designs_own(design, message):
+    with pytest.raises(TypeError, match=f"no option 'efect'.*{message}"):
+        sf.datasets.simulate(design, efect="fading")
+
+
 def test_the_papers_design_has_its_survival_and_censoring():
     data = sf.datasets.simulate("shape_invariant", 40_000)
     assert_allclose(1 - data.status.mean(), 0.28, atol=0.01)

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from survform._arrays import Floats
+from survform.datasets._frames import with_model
 
 # Event times, censoring times and z, given the parameter gamma that sets the share censored.
 Sampler = Callable[[Generator, int, float], tuple[Floats, Floats, Floats]]
@@ -41,7 +42,7 @@ def _calibrate(sampler: Sampler, censoring: float, missing: float) -> tuple[floa
 
 
 def _draw(
-    sampler: Sampler, generator: Generator, n: int, censoring: float, missing: float, term: str
+    sampler: Sampler, generator: Generator, n: int, censoring: float, missing: float
 ) -> pd.DataFrame:
     """Hide each indicator with the probability 1 / (1 + exp(alpha (time + z)))."""
     if not 0 < censoring < 1 or not 0 <= missing < 1:
@@ -50,27 +51,24 @@ def _draw(
     event, limit, z = sampler(generator, n, gamma)
     time = np.minimum(event, limit)
     status = np.where(generator.random(n) < expit(alpha * (time + z)), event <= limit, np.nan)
-    frame = pd.DataFrame({"time": time, "status": status, "z": z})
-    frame.attrs |= {"formula": f"Surv(time, status) ~ {term}", "truth": {term: 1.0}}
-    return frame
+    return pd.DataFrame({"time": time, "status": status, "z": z})
 
 
 def _logit_indicator(
     generator: Generator, n: int, censoring: float = 0.35, missing: float = 0.0
 ) -> pd.DataFrame:
     """Hazards exp(z) and exp(gamma z) for event and censoring, so that m is a logit in z."""
-    frame = _draw(_exponential, generator, n, censoring, missing, "z")
-    frame.attrs["keywords"] = {"event_model": "z"}
-    return frame
+    frame = _draw(_exponential, generator, n, censoring, missing)
+    return with_model(frame, "Surv(time, status) ~ z", {"z": 1.0}, event_model="z")
 
 
 def _uniform_censoring(
     generator: Generator, n: int, censoring: float = 0.25, missing: float = 0.0
 ) -> pd.DataFrame:
     """Hazard z and censoring uniform on (0, gamma z). The cauchit model for m is wrong."""
-    frame = _draw(_uniform, generator, n, censoring, missing, "log(z)")
-    frame.attrs["keywords"] = {"event_model": "time + z", "link": "cauchit"}
-    return frame
+    frame = _draw(_uniform, generator, n, censoring, missing)
+    formula = "Surv(time, status) ~ log(z)"
+    return with_model(frame, formula, {"log(z)": 1.0}, event_model="time + z", link="cauchit")
 
 
 DESIGNS: dict[str, Callable[..., pd.DataFrame]] = {

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from survform._arrays import Floats, Ints
 from survform._errors import check_count
-from survform.datasets._hazard_designs import _observed
+from survform.datasets._frames import attend, censor, with_model
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(24)
 _UNIT_NODES, _UNIT_WEIGHTS = (_NODES + 1) / 2, _NODE_WEIGHTS / 2
@@ -49,7 +49,7 @@ def _power_law(
     z = 2 * z if share is None else (z < share).astype(float)
     size, shape = law(z)
     time = (generator.exponential(size=n) / size) ** (1 / shape)
-    return _observed(time, limits(np.exp(brentq(excess, -20, 20)), generator.random(n)), z=z)
+    return censor(time, limits(np.exp(brentq(excess, -20, 20)), generator.random(n)), z=z)
 
 
 def _log_time(
@@ -60,9 +60,7 @@ def _log_time(
     frame = _power_law(
         generator, n, lambda z: (np.full_like(z, 0.5), 1 + beta * z), share, earliest, censored
     )
-    frame.attrs["formula"] = "Surv(time, status) ~ tt(z, 'log')"
-    frame.attrs["truth"] = {"tt(z, log)": beta}
-    return frame
+    return with_model(frame, "Surv(time, status) ~ tt(z, 'log')", {"tt(z, log)": beta})
 
 
 def _two_weibulls(
@@ -74,9 +72,8 @@ def _two_weibulls(
     frame = _power_law(
         generator, n, lambda z: (0.04 * np.exp(beta[0] * z), 2 + beta[1] * z), share, 0.5, 0.2
     )
-    frame.attrs["formula"] = "Surv(time, status) ~ z + tt(z, 'log')"
-    frame.attrs["truth"] = {"z": beta[0], "tt(z, log)": beta[1]}
-    return frame
+    truth = {"z": beta[0], "tt(z, log)": beta[1]}
+    return with_model(frame, "Surv(time, status) ~ z + tt(z, 'log')", truth)
 
 
 def _cumulative_dose(generator: Generator, n: int, n_visits: int = 40) -> pd.DataFrame:
@@ -94,15 +91,15 @@ def _cumulative_dose(generator: Generator, n: int, n_visits: int = 40) -> pd.Dat
         hazard = 0.4 * trial * np.exp(0.5 * dose(trial, slice(None)) - 0.5 * trt)
         time = np.where(hazard < target, trial, time)
     limit = np.minimum(generator.exponential(6, n), _END_OF_STUDY)
-    subjects = _observed(time, limit).assign(trt=trt).rename_axis("id").reset_index()
     visits = np.arange(n_visits) * _END_OF_STUDY / n_visits
-    subject, number = np.nonzero(subjects.time.to_numpy()[:, None] > visits)
-    frame = subjects.iloc[subject].reset_index(drop=True)
-    frame = frame.assign(visit=visits[number], dose=dose(visits[number], subject))
-    frame.attrs["formula"] = "Surv(time, status) ~ dose + trt"
-    frame.attrs["keywords"] = {"id": "id", "visit_time": "visit"}
-    frame.attrs["truth"] = {"dose": 0.5, "trt": -0.5}
-    return frame
+    rows, subject, number = attend(censor(time, limit, trt=trt), visits)
+    return with_model(
+        rows.assign(dose=dose(visits[number], subject)),
+        "Surv(time, status) ~ dose + trt",
+        {"dose": 0.5, "trt": -0.5},
+        id="id",
+        visit_time="visit",
+    )
 
 
 DESIGNS: dict[str, Callable[..., pd.DataFrame]] = {

@@ -10,6 +10,7 @@ from scipy.special import log_ndtr
 
 from survform._arrays import Floats, Ints
 from survform._errors import check_choice
+from survform.datasets._frames import censor, with_model
 
 Link = Callable[[Floats], Floats]
 
@@ -57,21 +58,17 @@ def _inverse(effect: str, level: Floats, z: Floats, link: Link = np.exp) -> Floa
     return time
 
 
-def _histories(
-    kind: str, subject: Ints, time: Floats, follow_up: Floats, z: Floats
-) -> pd.DataFrame:
+def _histories(subject: Ints, time: Floats, follow_up: Floats, z: Floats) -> pd.DataFrame:
     """List each subject's events, then its end of follow-up."""
     status = np.repeat([1, 0], [len(time), len(z)])
     subject, time = np.append(subject, np.arange(len(z))), np.append(time, follow_up)
     frame = pd.DataFrame({"id": subject, "time": time, "status": status, "z": z[subject]})
-    frame = frame.sort_values(["id", "time"], ignore_index=True)
-    frame.attrs = {"formula": f"{kind}(time, status) ~ tv(z)", "keywords": {"id": "id"}}
-    return frame
+    return frame.sort_values(["id", "time"], ignore_index=True)
 
 
-def _with_truth(frame: pd.DataFrame, effect: str, **constant: float) -> pd.DataFrame:
-    frame.attrs["truth"] = constant | ({"tv(z)": 0.5} if effect == "constant" else {})
-    return frame
+def _true_average(effect: str) -> dict[str, float]:
+    """Give tv(z) if it is known: for any other effect it depends on the sample's window."""
+    return {"tv(z)": 0.5} if effect == "constant" else {}
 
 
 def _recurrent(
@@ -85,7 +82,8 @@ def _recurrent(
     proneness = generator.gamma(1 / frailty, frailty, n) if frailty else 1.0
     subject = np.repeat(np.arange(n), generator.poisson(proneness * mean))
     time = _inverse(effect, generator.random(len(subject)) * mean[subject], z[subject])
-    return _with_truth(_histories("Recur", subject, time, follow_up, z), effect)
+    frame = _histories(subject, time, follow_up, z)
+    return with_model(frame, "Recur(time, status) ~ tv(z)", _true_average(effect), id="id")
 
 
 def _gap_times(
@@ -106,8 +104,8 @@ def _gap_times(
         times.append(time[seen])
         followed, now, batch = followed[seen[:, -1]], time[seen[:, -1], -1], 4 * batch
     follow_up[followed] = now + _SHORTEST_GAP  # The rare subject with thousands of events.
-    frame = _histories("Gap", np.concatenate(subjects), np.concatenate(times), follow_up, z)
-    return _with_truth(frame, effect)
+    frame = _histories(np.concatenate(subjects), np.concatenate(times), follow_up, z)
+    return with_model(frame, "Gap(time, status) ~ tv(z)", _true_average(effect), id="id")
 
 
 def _mixture(
@@ -118,23 +116,16 @@ def _mixture(
         raise ValueError(f"first_censoring must lie between 0 and 3; got {first_censoring!r}.")
     z, v = generator.uniform(-1, 1, (2, n))
     time = _inverse(effect, generator.exponential(size=n) * np.exp(v), z)
-    frame = _censored(time, generator.uniform(first_censoring, _END_OF_STUDY, n)).assign(z=z, v=v)
-    frame.attrs["formula"] = "Surv(time, status) ~ tv(z) + v"
-    return _with_truth(frame, effect, v=-1.0)
+    frame = censor(time, generator.uniform(first_censoring, _END_OF_STUDY, n), z=z, v=v)
+    return with_model(frame, "Surv(time, status) ~ tv(z) + v", {"v": -1.0} | _true_average(effect))
 
 
 def _aalen(generator: Generator, n: int, effect: str = "constant") -> pd.DataFrame:
     """Aalen's model, with the cumulative hazard t + t b(t) z."""
     z = (generator.random(n) < 0.5).astype(float)
     time = _inverse(effect, generator.exponential(size=n), z, partial(np.add, 1))
-    frame = _censored(time, generator.uniform(0, _END_OF_STUDY, n)).assign(z=z)
-    formula, keywords = "Surv(time, status) ~ tv(z)", {"link": "identity"}
-    frame.attrs = {"formula": formula, "keywords": keywords, "truth": {}}
-    return frame
-
-
-def _censored(time: Floats, limit: Floats) -> pd.DataFrame:
-    return pd.DataFrame({"time": np.minimum(time, limit), "status": (time <= limit).astype(int)})
+    frame = censor(time, generator.uniform(0, _END_OF_STUDY, n), z=z)
+    return with_model(frame, "Surv(time, status) ~ tv(z)", {}, link="identity")
 
 
 DESIGNS: dict[str, Callable[..., pd.DataFrame]] = {

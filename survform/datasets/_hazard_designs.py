@@ -10,8 +10,9 @@ from scipy.optimize import brentq
 
 from survform._arrays import Floats
 from survform._errors import check_choice
+from survform.datasets._frames import attend, censor, with_model
 
-_VISITS = np.arange(6) * 0.5
+_VISITS = np.linspace(0, 2.5, 6)
 _END_OF_STUDY = 3.0
 
 
@@ -20,11 +21,6 @@ def _event_times(generator: Generator, aft: Floats, ph: Floats, rate: Floats) ->
     with np.errstate(divide="ignore", over="ignore"):
         multiplicative = np.expm1(generator.exponential(size=len(aft)) / np.exp(ph)) / np.exp(aft)
         return np.minimum(multiplicative, generator.exponential(size=len(aft)) / rate)
-
-
-def _observed(time: Floats, censoring: Floats, **covariates: Floats) -> pd.DataFrame:
-    status = (time <= censoring).astype(int)
-    return pd.DataFrame({"time": np.minimum(time, censoring), "status": status, **covariates})
 
 
 def _paper_sample(
@@ -57,10 +53,11 @@ def _shape_invariant(
         )
     time, z = _paper_sample(generator, n, tuple(beta), covariates)
     limit = generator.exponential(1 / _censoring_rate(tuple(beta), covariates, censoring), n)
-    frame = _observed(time, limit, z1=z[0], z2=z[1], z3=z[2])
-    frame.attrs["formula"] = "Surv(time, status) ~ aft(z1) + ph(z2) + add(z3)"
-    frame.attrs["truth"] = dict(zip(("aft(z1)", "ph(z2)", "add(z3)"), beta, strict=True))
-    return frame
+    return with_model(
+        censor(time, limit, z1=z[0], z2=z[1], z3=z[2]),
+        "Surv(time, status) ~ aft(z1) + ph(z2) + add(z3)",
+        dict(zip(("aft(z1)", "ph(z2)", "add(z3)"), beta, strict=True)),
+    )
 
 
 def _additive_age(generator: Generator, n: int) -> pd.DataFrame:
@@ -69,10 +66,11 @@ def _additive_age(generator: Generator, n: int) -> pd.DataFrame:
     marker = 0.5 * (age - 50) / 11.5 + np.sqrt(0.75) * generator.standard_normal(n)
     vl = generator.standard_normal(n)
     time = _event_times(generator, 0.5 * vl, -0.5 * marker, 0.004 * age)
-    frame = _observed(time, generator.exponential(4, n), vl=vl, marker=marker, age=age)
-    frame.attrs["formula"] = "Surv(time, status) ~ aft(vl) + ph(marker) + add(age)"
-    frame.attrs["truth"] = {"aft(vl)": 0.5, "ph(marker)": -0.5, "add(age)": 0.004}
-    return frame
+    return with_model(
+        censor(time, generator.exponential(4, n), vl=vl, marker=marker, age=age),
+        "Surv(time, status) ~ aft(vl) + ph(marker) + add(age)",
+        {"aft(vl)": 0.5, "ph(marker)": -0.5, "add(age)": 0.004},
+    )
 
 
 def _four_roles(generator: Generator, n: int, effect: str = "constant") -> pd.DataFrame:
@@ -98,18 +96,15 @@ def _four_roles(generator: Generator, n: int, effect: str = "constant") -> pd.Da
             accepted = generator.random(n) * bound < hazard(now, value * beta(now))
             time = np.where(waiting & accepted & (now <= stop), now, time)
     limit = np.minimum(generator.exponential(6, n), _END_OF_STUDY)
-    subjects = (
-        _observed(time, limit, vl=vl, age=age).assign(trt=trt).rename_axis("id").reset_index()
+    rows, subject, number = attend(censor(time, limit, vl=vl, age=age, trt=trt), _VISITS)
+    truth = {"ph(trt)": -0.5, "aft(vl)": 0.5, "add(age)": 0.003}
+    return with_model(
+        rows.assign(cd4=cd4[subject, number]),
+        "Surv(time, status) ~ tv(cd4) + ph(trt) + aft(vl) + add(age)",
+        truth | ({"tv(cd4)": -0.5} if effect == "constant" else {}),
+        id="id",
+        visit_time="visit",
     )
-    subject, visit_number = np.nonzero(subjects.time.to_numpy()[:, None] > _VISITS)
-    frame = subjects.iloc[subject].reset_index(drop=True)
-    frame = frame.assign(visit=_VISITS[visit_number], cd4=cd4[subject, visit_number])
-    frame.attrs["formula"] = "Surv(time, status) ~ tv(cd4) + ph(trt) + aft(vl) + add(age)"
-    frame.attrs["keywords"] = {"id": "id", "visit_time": "visit"}
-    frame.attrs["truth"] = {"ph(trt)": -0.5, "aft(vl)": 0.5, "add(age)": 0.003}
-    if effect == "constant":
-        frame.attrs["truth"]["tv(cd4)"] = -0.5
-    return frame
 
 
 DESIGNS: dict[str, Callable[..., pd.DataFrame]] = {

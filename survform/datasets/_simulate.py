@@ -1,12 +1,13 @@
 """Draw a data set from a named design."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from survform._errors import check_choice, check_count
+from survform._errors import check_choice, check_count, listing
 from survform.datasets import (
     _assisted_cox_designs,
     _cloglog_designs,
@@ -30,13 +31,16 @@ def simulate(design: str, n: int = 200, seed: Any = 0, **options: Any) -> pd.Dat
     Parameters
     ----------
     design : str
-        One of the designs that the manual's page on data sets lists, such as "shape_invariant".
+        For `hazard`, "shape_invariant", "additive_age" or "four_roles"; for `dynamic`,
+        "recurrent", "gap_times", "mixture" or "aalen"; for `yang_prentice`, "crossing" or
+        "crossing_paths"; for `cloglog`, "log_time", "two_weibulls" or "cumulative_dose"; for
+        `assisted_cox`, "logit_indicator" or "uniform_censoring".
     n : int
         The number of subjects.
     seed : int, numpy Generator or None
         Anything that ``numpy.random.default_rng`` takes.
     **options
-        The design's own options.
+        The design's own options, which the manual's page on data sets leads to.
 
     Returns
     -------
@@ -55,6 +59,11 @@ def simulate(design: str, n: int = 200, seed: Any = 0, **options: Any) -> pd.Dat
     """
     check_choice("design", design, _DESIGNS)
     check_count("n", n, 1)
-    frame = _DESIGNS[design](np.random.default_rng(seed), n, **options)
-    frame.attrs.setdefault("keywords", {})
-    return frame
+    draw = _DESIGNS[design]
+    own = list(inspect.signature(draw).parameters)[2:]
+    if unknown := [name for name in options if name not in own]:
+        raise TypeError(
+            f"The design {design!r} has no option {listing(unknown)}. "
+            + (f"Its options are {listing(own)}." if own else "It takes none.")
+        )
+    return draw(np.random.default_rng(seed), n, **options)

@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from survform._arrays import Floats
 from survform._errors import check_choice
+from survform.datasets._frames import censor, with_model
 
 _SWITCH_RATE = 1.0
 _LATEST_ENTRY = 0.5
@@ -40,12 +41,8 @@ def _crossing(
     x = x if covariate == "uniform" else np.where(x > 0, 0.5, -0.5)
     time = _time_of(generator.exponential(size=n), short * x, long * x)
     end = np.minimum(follow_up, generator.uniform(0, 4, n))
-    data = pd.DataFrame({"time": np.minimum(time, end), "status": (time <= end) * 1, "x": x})
-    data.attrs = {
-        "formula": "Surv(time, status) ~ x",
-        "truth": {"short(x)": short, "long(x)": long},
-    }
-    return data
+    truth = {"short(x)": short, "long(x)": long}
+    return with_model(censor(time, end, x=x), "Surv(time, status) ~ x", truth)
 
 
 def _crossing_paths(generator: Generator, n: int, clustered: bool = False) -> pd.DataFrame:
@@ -77,13 +74,13 @@ def _crossing_paths(generator: Generator, n: int, clustered: bool = False) -> pd
         start=entry, stop=np.minimum(switch, stop), status=(failed & ~changed) * 1, x=before
     )
     closing = fixed.assign(start=switch, stop=stop, status=failed * 1, x=after)[changed]
-    data = pd.concat([opening, closing]).sort_values(["id", "start"], ignore_index=True)
-    data.attrs = {
-        "formula": "Surv(start, stop, status) ~ x + ph(z) + po(u)",
-        "keywords": {"id": "id"} | ({"cluster": "family"} if clustered else {}),
-        "truth": {"short(x)": 1.0, "long(x)": -0.5, "ph(z)": 0.5, "po(u)": -0.7},
-    }
-    return data
+    return with_model(
+        pd.concat([opening, closing]).sort_values(["id", "start"], ignore_index=True),
+        "Surv(start, stop, status) ~ x + ph(z) + po(u)",
+        {"short(x)": 1.0, "long(x)": -0.5, "ph(z)": 0.5, "po(u)": -0.7},
+        id="id",
+        **({"cluster": "family"} if clustered else {}),
+    )
 
 
 DESIGNS: dict[str, Callable[..., pd.DataFrame]] = {
