@@ -41,14 +41,15 @@ def root_of(covariance: Floats) -> Floats:
 def root_for_draws(covariance: Floats) -> Floats:
     """Give a root that is quicker to find, at the price of a billionth more variance."""
     scale = np.sqrt(np.maximum(np.diag(covariance), 0))
-    safe = np.where(scale > 0, scale, 1)
+    # A time without error gets a pivot of 1 to factor by, and then a column of zeros.
+    lifted = np.array(covariance, order="C")
+    np.fill_diagonal(lifted, np.where(scale > 0, np.diag(covariance) * (1 + 1e-9), 1))
     try:
-        return (
-            np.linalg.cholesky(covariance / np.outer(safe, safe) + 1e-9 * np.eye(len(safe))).T
-            * scale
-        )
+        root = np.asarray(np.linalg.cholesky(lifted.T).T, dtype=float)
     except LinAlgError:
         return root_of(covariance)
+    root[:, scale == 0] = 0
+    return root
 
 
 def quadratic_form(vector: Floats, covariance: Floats) -> float:
