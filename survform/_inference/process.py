@@ -7,7 +7,11 @@ import numpy as np
 
 from survform._arrays import Floats, blocks
 
+Terms = list[tuple[Floats, "Process"]]
+
 _INFLUENCE_CELLS = 1 << 25
+_FEWEST_TIMES = 32  # Each call for a block of phi also takes a pass over the units.
+_HELD_BLOCKS = 4
 
 
 class Process(ABC):
@@ -53,19 +57,44 @@ class Process(ABC):
             [self.influence(times[part]) @ weights[part] for part in self._parts(times)], axis=0
         )
 
+    def terms(self, times: Floats) -> Terms:
+        """Write phi as a sum over a family's own processes, each with a factor at each time."""
+        return [(np.ones(len(times)), self)]
+
     def variance(self, times: Floats) -> Floats:
-        parts = (self.influence(times[part]) for part in self._parts(times))
-        return np.concatenate([np.empty(0), *(np.einsum("it,it->t", p, p) for p in parts)])
+        if not len(times):
+            return np.empty(0)
+        terms = self.terms(times)
+        return terms[0][1].variance_of_sum(terms, times)
 
     def covariance(self, times: Floats) -> Floats:
-        """Give phi'phi, holding only two blocks of phi at once."""
-        covariance, parts = np.empty((len(times), len(times))), self._parts(times)
-        for count, left in enumerate(parts):
-            influence = self.influence(times[left])
-            covariance[left, left] = influence.T @ influence
-            for right in parts[:count]:
-                covariance[left, right] = influence.T @ self.influence(times[right])
-                covariance[right, left] = covariance[left, right].T
+        """Give phi'phi."""
+        terms = self.terms(times)
+        return terms[0][1].covariance_of_sum(terms, times)
+
+    def variance_of_sum(self, terms: Terms, times: Floats) -> Floats:
+        """Give `variance` for terms of this kind. Override it where phi can be avoided."""
+        parts = (_influence_of(terms, times, part) for part in self._parts(times))
+        return np.concatenate([np.einsum("it,it->t", part, part) for part in parts])
+
+    def covariance_of_sum(self, terms: Terms, times: Floats) -> Floats:
+        """Give `covariance` for terms of this kind. Override it where phi can be avoided.
+
+        A few blocks of phi are held at once, or a quarter of them if that is more. No block is
+        then found more than four times, however many units there are.
+        """
+        covariance, waiting = np.empty((len(times), len(times))), self._parts(times)
+        room = max(_HELD_BLOCKS, -(-len(waiting) // 4))
+        while waiting:
+            held: list[tuple[slice, Floats]] = []
+            for part in waiting:
+                influence = _influence_of(terms, times, part)
+                if len(held) < room:
+                    held.append((part, influence))
+                for other, block in held:
+                    covariance[other, part] = product = block.T @ influence
+                    covariance[part, other] = product.T
+            waiting = waiting[room:]
         return covariance
 
     @property
@@ -74,7 +103,18 @@ class Process(ABC):
         """The number of rows of phi, or a bound on it."""
 
     def _parts(self, times: Floats) -> list[slice]:
-        return list(blocks(len(times), self.n_units, _INFLUENCE_CELLS))
+        budget = max(_INFLUENCE_CELLS, _FEWEST_TIMES * self.n_units)
+        return list(blocks(len(times), self.n_units, budget))
+
+
+def _influence_of(terms: Terms, times: Floats, part: slice) -> Floats:
+    (factor, process), *others = terms
+    total = process.influence(times[part])
+    if others or (factor != 1).any():
+        total = total * factor[part]
+    for factor, process in others:
+        total += process.influence(times[part]) * factor[part]
+    return total
 
 
 class Unknown(Process):
@@ -145,6 +185,10 @@ class Survival(Process):
     def summed_influence(self, times: Floats, weights: Floats) -> Floats:
         return self._hazard.summed_influence(times, -weights * self.value(times))
 
+    def terms(self, times: Floats) -> Terms:
+        slope = -self.value(times)
+        return [(slope * factor, process) for factor, process in self._hazard.terms(times)]
+
 
 class Combination(Process):
     """A weighted sum of processes of one fit, estimable where all of them are."""
@@ -179,3 +223,10 @@ class Combination(Process):
 
     def summed_influence(self, times: Floats, weights: Floats) -> Floats:
         return self._add(lambda process: process.summed_influence(times, weights))
+
+    def terms(self, times: Floats) -> Terms:
+        return [
+            (weight * factor, own)
+            for weight, process in self._terms
+            for factor, own in process.terms(times)
+        ]

@@ -75,13 +75,23 @@ def test_a_band_depends_on_neither_the_times_shown_nor_the_order_of_rows(fit):
     )
 
 
-def test_errors_found_block_by_block_are_the_same(fit, monkeypatch):
-    def band():
-        return fit.get_contrast(PATIENT, PATIENT | {"trt": 2}).confidence_band().lower
-
-    expected = band()
-    monkeypatch.setattr(process, "_INFLUENCE_CELLS", 3000)
-    assert_allclose(band(), expected, rtol=1e-7)
+@pytest.mark.parametrize("times_at_once", [None, 3])
+@pytest.mark.parametrize("what", ["survival", "cumhaz"])
+@pytest.mark.parametrize("cov_type", ["nonrobust", "robust"])
+@pytest.mark.parametrize("other", [{"karno": 10}, {"trt": 2}, {"karno": 60.001}], ids=str)
+def test_a_contrasts_errors_are_those_of_its_influence(
+    other, cov_type, what, times_at_once, monkeypatch
+):
+    if times_at_once:
+        monkeypatch.setattr(process, "_INFLUENCE_CELLS", 0)
+        monkeypatch.setattr(process, "_FEWEST_TIMES", times_at_once)
+    fit = sf.hazard("Surv(time, status) ~ karno + strata(trt)", DATA).fit(cov_type)
+    (contrast,) = fit.get_contrast(PATIENT, PATIENT | other, what=what)._processes
+    times = np.linspace(0.5, 400, 20)
+    influence = contrast.influence(times)
+    expected = influence.T @ influence
+    assert_allclose(contrast.covariance(times), expected, rtol=1e-8)
+    assert_allclose(contrast.variance(times), np.diag(expected), rtol=1e-8)
 
 
 def test_rmst_is_the_area_and_its_error_that_of_the_area(fit):

@@ -13,7 +13,7 @@ import numpy as np
 from survform._arrays import Floats, Ints, expand_ranges, reciprocal
 from survform._design.design import Units
 from survform._design.paths import Paths
-from survform._inference.process import Process
+from survform._inference.process import Process, Terms
 from survform._models.hazard.baseline import MAX_LOG_RISK, Baseline
 from survform._models.hazard.equations import State, covariates_of, risk_of
 
@@ -115,23 +115,40 @@ class HazardProcess(Process):
         sweep.add_baseline_influence(own, errors.units, h, np.array([len(h)]), errors.events_only)
         return own[:, 0] + through_coefficients
 
-    def variance(self, times: Floats) -> Floats:
-        if self._errors.units is not None or not len(times):
-            return super().variance(times)
-        own, shared = self._likelihood_parts(times)
-        return own + (shared**2).sum(axis=0)
-
-    def covariance(self, times: Floats) -> Floats:
+    def variance_of_sum(self, terms: Terms, times: Floats) -> Floats:
         if self._errors.units is not None:
-            return super().covariance(times)
-        own, shared = self._likelihood_parts(times)
-        return np.minimum.outer(own, own) + shared.T @ shared
+            return super().variance_of_sum(terms, times)
+        earlier, later, shared = self._likelihood_parts(terms, times)
+        return np.maximum((earlier * later).sum(axis=1), 0) + (shared**2).sum(axis=0)
 
-    def _likelihood_parts(self, times: Floats) -> tuple[Floats, Floats]:
-        """Give Tsiatis' two parts: the baseline's variance, and a root of the coefficients'."""
-        state, h, ends, slope = self._linearize(times)
-        own = accumulate((h**2 * state.sweep.jump_variance)[:, None], ends)[:, 0]
-        return own, self._errors.coefficients @ slope.T
+    def covariance_of_sum(self, terms: Terms, times: Floats) -> Floats:
+        if self._errors.units is not None:
+            return super().covariance_of_sum(terms, times)
+        earlier, later, shared = self._likelihood_parts(terms, times)
+        own = np.triu(earlier @ later.T)
+        return own + np.triu(own, 1).T + shared.T @ shared
+
+    def _likelihood_parts(self, terms: Terms, times: Floats) -> tuple[Floats, Floats, Floats]:
+        """Give Tsiatis' two parts, for a sum of curves.
+
+        The baseline's covariance at s <= t is earlier[s]'later[t]. The coefficients' has the root
+        `shared`.
+        """
+        risks, slope, strata = [], np.zeros(1), dict[int, Ints]()
+        for factor, process in terms:
+            assert isinstance(process, HazardProcess)
+            _, h, ends, own_slope = process._linearize(times)
+            risks.append(h)
+            slope = slope + factor[:, None] * own_slope
+            strata.update(ends)
+        # Risks are measured from the lowest, so that like subjects cancel before they are squared.
+        h, later = np.array(risks), np.array([factor for factor, _ in terms])
+        lowest = h.sum(axis=1).argmin()
+        h[np.arange(len(h)) != lowest] -= h[lowest]
+        later[lowest] = later.sum(axis=0)
+        products = (h[:, None] * h * self._state.sweep.jump_variance).reshape(len(h) ** 2, -1)
+        sums = accumulate(products.T, list(strata.items())).reshape(len(times), len(h), len(h))
+        return np.einsum("tab,bt->ta", sums, later), later.T, self._errors.coefficients @ slope.T
 
     def _linearize(self, times: Floats) -> tuple[State, Floats, list[tuple[int, Ints]], Floats]:
         """Give a state, h by slot, each stratum's slots up to each time, and the slope by time."""
