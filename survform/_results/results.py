@@ -62,6 +62,8 @@ class Results(LikelihoodModelResults):
     (137, 128)
     """
 
+    use_t = property(lambda self: False)  # Setting it would change no p-value, so it is read-only.
+
     def __init__(self, model: Any, fit: Fit, cov_type: str, replicates: Replicates | None) -> None:
         self._fit, self._names = fit, pd.Index(model.exog_names, dtype=object)
         self._predictor = Predictor(fit, cov_type != "nonrobust", replicates)
@@ -125,6 +127,8 @@ class Results(LikelihoodModelResults):
         (6, 6)
         """
         if args or keywords:
+            if np.asarray(keywords.get("column")).dtype.kind == "U":  # statsmodels takes positions.
+                return self.cov_params().loc[keywords["column"], keywords["column"]]
             return super().cov_params(*args, **keywords)
         return pd.DataFrame(self._covariance, self._names, self._names, copy=True)
 
