@@ -108,7 +108,8 @@ class Summary:
             begin = rf"\noindent\begin{{tabular}}{{{columns}}}"
             return [begin, r"\hline", *lines, r"\hline", r"\end{tabular}\par\medskip"]
 
-        parts = [r"\begingroup\small", rf"\noindent\textbf{{{_latex(self._title)}}}\par"]
+        parts = [r"\begingroup\small\raggedright\setlength{\tabcolsep}{4pt}"]
+        parts += [rf"\noindent\textbf{{{_latex(self._title)}}}\par"]
         parts += [rf"\noindent\texttt{{{_latex(subtitle)}}}\par" for subtitle in self._subtitles]
         parts += [r"\medskip", *tabular([list(fact) for fact in self._facts.items()], "ll", False)]
         parts += [rf"\noindent\textbf{{Warning: {_latex(w)}}}\par\medskip" for w in self._warnings]
