@@ -1,0 +1,299 @@
+"""Every public member of Results and Curve, inherited ones included, against every family."""
+
+import pickle
+import warnings
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.axes import Axes
+from numpy.testing import assert_allclose, assert_array_less
+from scipy import stats
+from statsmodels.iolib.summary2 import summary_col
+
+import survform as sf
+from tests.support.families import FAMILIES, STUDY, Family
+
+# The hazard model of FAMILIES is a mixture; this one has a likelihood and an effect in time.
+COX = Family("hazard", "tv({}, df=2)", ())
+A, B = {"x": 70, "g": "small"}, {"x": 30, "g": "large"}
+TIMES = [20.0, 60.0, 120.0]
+Z = stats.norm.isf(0.05)
+TEST_COLUMNS = ["statistic", "df", "pvalue"]
+RESIDUALS = {"martingale", "deviance", "score", "dfbeta", "schoenfeld", "scaled_schoenfeld"}
+REFUSED_RESIDUALS = {
+    "add({})": {"deviance", "scaled_schoenfeld"},
+    "dynamic": {"score", "schoenfeld", "scaled_schoenfeld"},
+    "yang_prentice": {"schoenfeld", "scaled_schoenfeld"},
+    "cloglog": {"scaled_schoenfeld"},
+}
+
+
+class Watched:
+    """Stands in for an object, and notes which of its members are used."""
+
+    def __init__(self, target):
+        self.target, self.used = target, set()
+
+    def __getattr__(self, name):
+        self.used.add(name)
+        return getattr(self.target, name)
+
+    @property
+    def unused(self):
+        return {name for name in dir(self.target) if not name.startswith("_")} - self.used
+
+
+@pytest.fixture(params=[COX, *FAMILIES], ids=["cox", *map(repr, FAMILIES)])
+def family(request):
+    return request.param
+
+
+def test_the_whole_interface(family, tmp_path):
+    fit = Watched(family.model().fit())
+    assert isinstance(fit.target, sf.Results)
+    assert fit.cov_type in ("nonrobust", "robust")
+    assert fit.n_boot_failed == 0
+    check_estimates(fit)
+    check_hypotheses(fit)
+    check_likelihood(fit, family)
+    check_tests_of_the_model(fit, family)
+    check_residuals(fit, family)
+    check_summaries(fit)
+    check_curves(fit)
+    check_plots(fit)
+    check_what_statsmodels_adds(fit, tmp_path / "fit.pickle")
+    OWN_MEMBERS.get(family.name, lambda fit: None)(fit)
+    assert fit.unused == set()
+
+
+def test_a_bootstrap_reaches_the_tables_and_curves(family):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", ".*bootstrap replicates failed")
+        fit = family.model().fit("bootstrap", n_boot=8)
+    assert bool(caught) == bool(fit.n_boot_failed)
+    assert fit.params.equals(family.clean.params)
+    assert (fit.bse != family.clean.bse).all()
+    check_estimates(fit)
+    check_hypotheses(fit)
+    check_summaries(fit)
+    curves = [each.get_contrast(A, B, TIMES).summary_frame() for each in (fit, family.clean)]
+    assert_allclose(curves[0].estimate, curves[1].estimate)
+    assert ((curves[0].se > 0) & (curves[0].se != curves[1].se)).all()
+
+
+def test_summary_col_sets_the_families_side_by_side():
+    fits = [family.clean for family in FAMILIES]
+    names = [family.name for family in FAMILIES]
+    table = summary_col(fits, model_names=names, info_dict={"events": lambda f: str(f.n_events)})
+    cells = table.tables[0]
+    for name, fit in zip(names, fits, strict=True):
+        for parameter in fit.params.index:
+            row = cells.index.get_loc(parameter)
+            expected = [f"{fit.params[parameter]:.4f}", f"({fit.bse[parameter]:.4f})"]
+            assert cells[name].iloc[row : row + 2].tolist() == expected
+    assert (cells.loc["events"] == str(STUDY.status.sum())).all()
+    assert "short(x)" in table.as_text()
+    assert "short(x)" in table.as_latex()
+
+
+def check_estimates(fit):
+    names, covariance = fit.model.exog_names, fit.cov_params()
+    assert fit.converged
+    assert (fit.nobs, fit.n_events) == (len(STUDY), STUDY.status.sum())
+    assert (fit.df_model, fit.df_resid) == (len(names), len(STUDY) - len(names))
+    assert fit.params.index.tolist() == covariance.columns.tolist() == names
+    assert np.linalg.eigvalsh(covariance).min() > 0
+    assert_allclose(fit.bse**2, np.diag(covariance))
+    assert_allclose(fit.tvalues, fit.params / fit.bse)
+    assert_allclose(fit.pvalues, stats.chi2.sf(fit.tvalues**2, 1))
+    assert_allclose(fit.conf_int(0.1).T, [fit.params - Z * fit.bse, fit.params + Z * fit.bse])
+
+
+def check_hypotheses(fit):
+    levels = [name for name in fit.params.index if "g[" in name]
+    b, covariance = fit.params[levels], fit.cov_params().loc[levels, levels].to_numpy()
+    statistic = b @ np.linalg.solve(covariance, b)
+    both = ", ".join(f"{name} = 0" for name in levels)
+    assert_allclose(fit.wald_test(both).statistic, statistic)
+    assert_allclose(fit.f_test(both).pvalue, stats.f.sf(statistic / 2, 2, fit.df_resid))
+    assert_allclose(fit.wald_test_terms().loc["ph(g)"], [statistic, 2, stats.chi2.sf(statistic, 2)])
+    difference = fit.t_test(" - ".join(levels))
+    assert_allclose(difference.effect, b @ [1, -1])
+    assert_allclose(difference.sd**2, covariance @ [1, -1] @ [1, -1])
+
+
+def check_likelihood(fit, family):
+    smaller = family.fit(terms=family.own("x"))
+    if family is COX or family.name == "yang_prentice":
+        penalties = np.array([2, np.log(fit.n_events)]) * fit.df_model
+        assert_allclose([fit.aic, fit.bic], penalties - 2 * fit.llf, equal_nan=False)
+        statistic = 2 * (fit.llf - smaller.llf)
+        assert_allclose(fit.compare_lr_test(smaller), [statistic, stats.chi2.sf(statistic, 2), 2])
+    else:
+        assert np.isnan([fit.llf, fit.aic, fit.bic]).all()
+        with pytest.raises(ValueError, match="without a likelihood"):
+            fit.compare_lr_test(smaller)
+
+
+def check_chi_squares(table, terms):
+    assert (table.columns.tolist(), table.index.tolist()) == (TEST_COLUMNS, terms)
+    pvalues = stats.chi2.sf(table.statistic.astype(float), table.df.astype(float))
+    assert_allclose(table.pvalue.astype(float), pvalues, equal_nan=False)
+
+
+def check_tests_of_the_model(fit, family):
+    own = fit.summary_frame().term.iloc[0]
+    check_chi_squares(fit.test_constant_effect(), [own] * own.startswith(("tv", "yp")))
+    proportional = [own] * own.startswith(("ph", "yp")) + ["ph(g)", "overall"]
+    check_chi_squares(fit.test_proportional_hazards(overall=True), proportional)
+    if family.name == "dynamic":
+        with pytest.raises(NotImplementedError, match="does not have a goodness-of-fit test"):
+            fit.goodness_of_fit()
+    else:
+        table = fit.goodness_of_fit(draws=100)
+        assert table.columns.tolist() == TEST_COLUMNS
+        assert table.pvalue.between(0, 1).sum() >= 2
+    assert 0.5 < fit.concordance() < 0.7
+
+
+def check_residuals(fit, family):
+    refused = REFUSED_RESIDUALS.get(family.own_role) or REFUSED_RESIDUALS.get(family.name, set())
+    for kind in sorted(refused):
+        with pytest.raises(ValueError, match=r"(?i)residuals"):
+            fit.residuals(kind)
+    for kind in sorted(RESIDUALS - refused):
+        residuals = fit.residuals(kind)
+        assert len(residuals) == (fit.n_events if "schoenfeld" in kind else len(STUDY)), kind
+        assert np.isfinite(residuals).all(axis=None), kind
+        if kind not in ("martingale", "deviance"):
+            assert residuals.columns.equals(fit.params.index), kind
+
+
+def check_summaries(fit):
+    frame = fit.summary_frame(0.1)
+    assert_allclose(frame[["estimate", "se", "pvalue"]].T, [fit.params, fit.bse, fit.pvalues])
+    assert_allclose(frame[["lower", "upper"]], fit.conf_int(0.1))
+    summary = Watched(fit.summary(0.1))
+    html = "".join(ElementTree.fromstring(summary.as_html()).itertext())
+    latex = summary.as_latex().replace("{[}", "[").replace("{]}", "]").replace(r"\%", "%")
+    for text in (summary.as_text(), html, latex):
+        for phrase in ("90% CI", *frame.dropna().index, *frame.measure.dropna()):
+            assert phrase in text
+    assert summary.unused == set()
+
+
+def check_curves(fit):
+    both = pd.DataFrame([A, B])
+    survival = fit.predict(both, TIMES)
+    assert survival.index.tolist() == TIMES
+    assert_array_less(survival[0], survival[1])
+    assert_allclose(fit.predict(both, TIMES, "cumhaz"), -np.log(survival))
+    check_curve(fit.get_prediction(A, TIMES), survival[0], is_survival=True)
+    check_curve(fit.get_prediction(A, TIMES, "cumhaz"), -np.log(survival[0]))
+    check_curve(fit.get_contrast(A, B, TIMES), survival[0] - survival[1], is_survival=True)
+    level = "ph(g[T.small])"
+    constant = fit.get_effect(level, TIMES).summary_frame()
+    assert_allclose(constant[["estimate", "se"]], [[fit.params[level], fit.bse[level]]] * 3)
+    check_curve(fit.get_effect(fit.summary_frame().term.iloc[0], TIMES))
+
+
+def check_curve(curve, estimate=None, is_survival=False):
+    curve, window = Watched(curve), (TIMES[0], TIMES[-1])
+    table = curve.summary_frame(0.1, transform=None)
+    assert table.columns.tolist() == ["label", "time", "estimate", "se", "lower", "upper"]
+    assert (table.se > 0).all()
+    assert_allclose(table.upper - table.estimate, Z * table.se)
+    if estimate is not None:
+        assert_allclose(table.estimate, estimate)
+
+    band = curve.confidence_band(0.1, window=window, draws=200, transform=None)
+    assert band.columns.tolist() == ["label", "time", "estimate", "lower", "upper"]
+    assert_allclose(band.estimate, table.estimate)
+    assert (band.upper - band.lower >= (table.upper - table.lower) * (1 - 1e-9)).all()
+
+    average = curve.average(window, 0.1)
+    assert average.columns.tolist() == ["estimate", "se", "lower", "upper"]
+    assert_allclose(average.upper - average.lower, 2 * Z * average.se, equal_nan=False)
+    if is_survival:
+        area = curve.rmst(window[1]).estimate - curve.rmst(window[0]).estimate
+        assert_allclose(area, average.estimate * (window[1] - window[0]), equal_nan=False)
+    else:
+        with pytest.raises(ValueError, match=r"use average\(\)"):
+            curve.rmst(window[1])
+
+    (line,) = drawn(curve.plot(band=estimate is None))
+    assert_allclose(line.get_ydata(), table.estimate)
+    assert curve.unused == set()
+
+
+def drawn(ax):
+    assert isinstance(ax, Axes)
+    return [line for line in ax.lines if line.get_gid() == "curve"]
+
+
+def check_plots(fit):
+    labels = [text.get_text() for ax in fit.plot_forest().axes for text in ax.get_yticklabels()]
+    assert sorted(labels) == sorted(fit.summary_frame().dropna().index)
+    assert len(drawn(fit.plot_fit(by="g"))) == STUDY.g.nunique()
+
+
+def check_what_statsmodels_adds(fit, path):
+    covariance = fit.cov_params()
+    assert_allclose(fit.normalized_cov_params * fit.scale, covariance)
+    assert_allclose(fit.cov_params(np.eye(len(covariance))[:2]), covariance.iloc[:2, :2])
+    for columns in ([0, 2], covariance.columns[[0, 2]].tolist()):
+        assert_allclose(fit.cov_params(column=columns), covariance.iloc[[0, 2], [0, 2]])
+    assert fit.use_t is False
+    with pytest.raises(AttributeError, match="use_t"):
+        fit.target.use_t = True
+
+    fit.save(path)
+    for copy in (fit.load(path), pickle.loads(pickle.dumps(fit.target))):
+        assert copy.summary().as_text() == fit.summary().as_text()
+        assert copy.predict(A, TIMES).equals(fit.predict(A, TIMES))
+    fit.initialize(fit.model, fit.params)  # statsmodels' constructor calls it; nothing changes.
+    assert fit.summary_frame().equals(copy.summary_frame())
+
+    with pytest.raises(NotImplementedError, match="save summary_frame"):
+        fit.remove_data()
+    with pytest.raises(NotImplementedError, match="for t_test"):
+        fit.t_test_pairwise("g")
+
+
+def check_dynamic(fit):
+    first, last = fit.window
+    effect = fit.get_effect("tv(x)", [first, last, last + 1]).summary_frame()
+    assert effect.estimate.isna().tolist() == [False, False, True]
+    assert len(fit.plot_effects(band=False).axes) == len(fit.params)
+
+
+def check_yang_prentice(fit):
+    odds = fit.test_proportional_odds()
+    check_chi_squares(odds, ["yp(x)"])
+    assert_allclose(odds.pvalue, fit.pvalues["long(x)"])
+    # The survival of A lies below that of B throughout.
+    assert fit.crossing_time(A, B).crossings.tolist() == [0]
+
+
+def check_cloglog(fit):
+    upper = fit.get_prediction(A, TIMES).summary_frame(0.1).upper
+    assert_allclose(fit.test_survival(A, TIMES, upper).pvalue, 0.1)
+
+
+def check_assisted_cox(fit):
+    cox = sf.hazard(fit.model.formula, STUDY, ties="breslow").fit()
+    assert_allclose(fit.cox.params, cox.params)
+    assert_allclose(
+        fit.compare_with_cox()[["estimate", "cox_estimate"]].T, [fit.params, cox.params]
+    )
+    assert_allclose(fit.event_model.fittedvalues.sum(), fit.n_events)
+
+
+OWN_MEMBERS = {
+    "dynamic": check_dynamic,
+    "yang_prentice": check_yang_prentice,
+    "cloglog": check_cloglog,
+    "assisted_cox": check_assisted_cox,
+}
