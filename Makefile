@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
+PEERS ?= $(VENV)-peers
 BIN := $(VENV)/bin
 KERNELS := $(shell find survform -name '*.pyx')
 # Tests and simulations run one process per core, so BLAS threads would only compete.
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo test test-oldest test-sanitized lint validate clean
+.PHONY: demo test test-oldest test-sanitized lint validate bench clean
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/pbcseq.py
@@ -38,6 +39,9 @@ lint: $(VENV)/.dev
 validate: $(VENV)/.dev
 	$(ONE_THREAD) $(BIN)/python -m validation $(STUDIES)
 
+bench: $(VENV)/.dev $(PEERS)/.installed
+	$(BIN)/python -m benchmarks $(CASES) --peers $(PEERS)
+
 clean:
 	rm -rf $(VENV) build dist output *.egg-info
 	find survform -name '*.so' -delete
@@ -52,3 +56,12 @@ $(VENV)/.demo: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
 $(VENV)/.dev: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[dev]'
 	touch $@ $(VENV)/.demo
+
+# One by one, so that a peer that fails to install is only reported as missing.
+# coxstream's wheel does not import everywhere, so it is built from its source.
+$(PEERS)/.installed:
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install -q pandas
+	-for peer in survival surpyval lifelines statsmodels coxstream; do \
+		$(PEERS)/bin/python -m pip install -q --no-binary coxstream $$peer; done
+	touch $@

@@ -1,0 +1,1 @@
+"""Time survform beside its peers: python -m benchmarks --help."""

@@ -1,0 +1,68 @@
+"""The data that are timed. The same n always gives the same table."""
+
+import numpy as np
+import pandas as pd
+
+
+def _censored(generator: np.random.Generator, time: np.ndarray, x: np.ndarray) -> pd.DataFrame:
+    limit = generator.uniform(0, 4, len(time))
+    columns = {f"x{j}": column for j, column in enumerate(x, 1)}
+    return pd.DataFrame({"time": np.minimum(time, limit), "status": (time <= limit) * 1, **columns})
+
+
+def proportional(n: int, p: int) -> pd.DataFrame:
+    """Normal x1..xp and exponential times, so that Cox's model and the AFT model both hold."""
+    generator = np.random.default_rng(0)
+    x = generator.standard_normal((p, n))
+    beta = 0.5 * (-1) ** np.arange(p) / np.sqrt(p)
+    return _censored(generator, generator.exponential(size=n) / np.exp(beta @ x), x)
+
+
+def additive(n: int, p: int) -> pd.DataFrame:
+    """Uniform x1..xp, which add to a constant hazard."""
+    generator = np.random.default_rng(0)
+    x = generator.random((p, n))
+    return _censored(generator, generator.exponential(size=n) / (0.5 + x.mean(axis=0)), x)
+
+
+def odds(n: int, p: int) -> pd.DataFrame:
+    """Normal x1..xp and log-logistic times, so that the odds are proportional."""
+    generator = np.random.default_rng(0)
+    x = generator.standard_normal((p, n))
+    beta = (-1) ** np.arange(p) / np.sqrt(p)
+    return _censored(generator, np.exp(generator.logistic(size=n) - beta @ x), x)
+
+
+def visits(n: int) -> pd.DataFrame:
+    """Irregular visits, five a subject on average, from a hazard with ph, aft and add parts.
+
+    Each row is both a visit (start, time, status) and an interval (start, stop, event).
+    """
+    generator, most = np.random.default_rng(0), 8
+    trt, vl = generator.integers(0, 2, (n, 1)), generator.standard_normal((n, 1))
+    age, clock = generator.uniform(30, 70, (n, 1)), np.exp(0.5 * vl)
+    cd4 = generator.normal(0, np.r_[1, np.full(most - 1, 0.5)], (n, most)).cumsum(axis=1)
+    ends = generator.uniform(0.1, 0.3, (n, most)).cumsum(axis=1)
+    start = np.column_stack([np.zeros(n), ends[:, :-1]])
+    # The first of two events, one from each part of the hazard; the baseline is 1 / (1 + t).
+    needed = generator.exponential(size=(n, most)) * np.exp(0.5 * cd4 + 0.5 * trt)
+    multiplicative = ((1 + start * clock) * np.exp(np.minimum(needed, 50)) - 1) / clock
+    first = np.minimum(multiplicative, start + generator.exponential(1 / (0.003 * age), (n, most)))
+    event = first < ends
+    attended = np.cumsum(event, axis=1) - event == 0
+    stop = np.minimum(first, ends)
+    columns = {
+        "id": np.arange(n)[:, None],
+        "start": start,
+        "stop": stop,
+        "event": event * 1,
+        "time": (stop * attended).max(axis=1, keepdims=True),
+        "status": event.any(axis=1, keepdims=True) * 1,
+        "cd4": cd4,
+        "trt": trt,
+        "vl": vl,
+        "age": age,
+    }
+    return pd.DataFrame(
+        {name: np.broadcast_to(values, (n, most))[attended] for name, values in columns.items()}
+    )

@@ -1,0 +1,92 @@
+"""What survform does in each case, from a data frame to estimates and their standard errors."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+import survform as sf
+from benchmarks.measure import Answer, Task, covariates
+
+# timereg's default. Its fits stop at TAU, as peers.R says too, and are compared at MIDWAY.
+DRAWS, TAU, MIDWAY = 1000, 2.5, 1.0
+
+
+def _formula(data: pd.DataFrame, role: str) -> str:
+    return f"Surv(time, status) ~ {role}({' + '.join(covariates(data))})"
+
+
+MODELS = {
+    "cox": lambda d: sf.hazard("Surv(time, status) ~ " + " + ".join(covariates(d)), d),
+    "cox_clustered": lambda d: sf.hazard(
+        "Surv(start, stop, event) ~ cd4 + trt + vl + age", d, cluster="id"
+    ),
+    "cox_log_time": lambda d: sf.hazard("Surv(time, status) ~ x1 + x2 + tt(x1, 'log')", d),
+    "cox_tv": lambda d: sf.hazard("Surv(time, status) ~ tv(x1) + x2", d),
+    "rank_aft": lambda d: sf.hazard(_formula(d, "aft"), d),
+    "lin_ying": lambda d: sf.hazard(_formula(d, "add"), d),
+    "four_roles": lambda d: sf.hazard(
+        "Surv(time, status) ~ tv(cd4) + ph(trt) + aft(vl) + add(age)",
+        d,
+        id="id",
+        visit_time="start",
+    ),
+    "dynamic": lambda d: sf.dynamic(_formula(d, "tv"), d, tau=TAU),
+    "aalen": lambda d: sf.dynamic(_formula(d, "tv"), d, tau=TAU, link="identity"),
+    "proportional_odds": lambda d: sf.yang_prentice(_formula(d, "po"), d),
+    "yang_prentice": lambda d: sf.yang_prentice("Surv(time, status) ~ x1 + x2", d),
+    "cloglog": lambda d: sf.cloglog("Surv(time, status) ~ x1 + x2 + tt(x1, 'log')", d),
+    "assisted_cox": lambda d: sf.assisted_cox("Surv(time, status) ~ x1 + x2", d),
+}
+
+
+def _fit(model: str, data: pd.DataFrame) -> sf.Results:
+    fit = MODELS[model](data).fit()
+    if not fit.converged:
+        raise RuntimeError(f"{model} did not converge.")
+    return fit
+
+
+def _coefficients(model: str) -> Task:
+    def run(data: pd.DataFrame) -> Answer:
+        fit = _fit(model, data)
+        return fit.params, fit.bse
+
+    return Task(run)
+
+
+def _tests_and_bands(model: str) -> Task:
+    def run(data: pd.DataFrame) -> Answer:
+        fit = _fit(model, data)
+        fit.test_constant_effect()
+        fit.test_constant_effect(kind="supremum", draws=DRAWS)
+        for name in fit.params.index:
+            fit.get_effect(name).confidence_band(draws=DRAWS)
+        midway = pd.concat(
+            fit.get_effect(name, [MIDWAY]).summary_frame() for name in fit.params.index
+        )
+        return midway.estimate, midway.se
+
+    return Task(run)
+
+
+def _band(model: str) -> Task:
+    def run(prepared: tuple[sf.Results, pd.DataFrame]) -> Answer:
+        fit, subject = prepared
+        fit.get_prediction(subject).confidence_band()
+        return np.empty(0), np.empty(0)
+
+    return Task(run, prepare=lambda data: (_fit(model, data), data.head(1)))
+
+
+_WORK: dict[str, Callable[[str], Task]] = {
+    "": _coefficients,
+    "tests": _tests_and_bands,
+    "band": _band,
+}
+
+
+def task(name: str) -> Task:
+    """Look up a model's name, alone or followed by "+tests" or "+band"."""
+    model, _, work = name.partition("+")
+    return _WORK[work](model)
