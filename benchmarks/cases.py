@@ -165,6 +165,8 @@ COMPARISONS = [
         5_000,
         "aalen+tests",
         (Contender("timereg", "additive_curves", 20),),
+        # For speed, timereg pools the subjects into 1,000 clusters, which adds noise to its errors.
+        tolerance=(0.01, 0.1),
     ),
     Case(
         "four-roles",

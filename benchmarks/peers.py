@@ -91,7 +91,8 @@ def surpyval_lin_ying(data: pd.DataFrame) -> Answer:
 
 
 def surpyval_proportional_odds(data: pd.DataFrame) -> Answer:
-    return _surpyval("ProportionalOdds", data)
+    estimates, errors = _surpyval("ProportionalOdds", data)
+    return -estimates, errors  # Its odds are those of survival.
 
 
 def task(name: str) -> Task:
