@@ -13,6 +13,7 @@ import pytest
 import survform as sf
 
 _TESTS = Path(__file__).parents[1]
+UNSHIPPED = _TESTS.parents[1] / "shared" / "data"
 
 PBC_FORMULA = (
     "Surv(futime / 365.25, status == 2) ~ tv(log(bili)) + ph(trt) + aft(albumin0) + add(age)"
@@ -41,7 +42,7 @@ def load(name):
 
 def unshipped(name):
     """Read a data set that may not be redistributed, or skip the test."""
-    path = _TESTS.parents[1] / "shared" / "data" / f"{name}.csv"
+    path = UNSHIPPED / f"{name}.csv"
     if not path.exists():
         pytest.skip(f"{name} may not be shipped, and ../shared/data is absent")
     return pd.read_csv(path)

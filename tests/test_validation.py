@@ -1,0 +1,44 @@
+"""What makes the validation page, and that the page is consistent."""
+
+import pytest
+
+from validation import overview, page
+from validation.figures import from_papers
+from validation.figures.figure import UNEXPLAINED, figure
+
+
+def test_a_figure_is_judged_to_its_last_printed_digit():
+    row = figure("x", [-4.864e-4, 0.3104], "sums", paper="-4.84e-4 (0.31)", direct="-4.864e-4")
+    assert row["survform"] == "-4.86e-4 (0.31)"
+    assert (row["paper"], row["direct"]) == ("**-4.84e-4** (0.31)", "-4.864e-4")
+    assert row["why it differs"] == "sums"
+    assert figure("x", [0.314], "sums", paper="0.31")["why it differs"] == ""
+    assert figure("x", [0.316], paper="0.31")["why it differs"] == UNEXPLAINED
+    assert figure("x", [float("nan")], paper="0.31")["why it differs"] == UNEXPLAINED
+
+
+def test_absent_data_are_reported_in_the_table(monkeypatch, tmp_path):
+    monkeypatch.setattr(from_papers, "UNSHIPPED", tmp_path)
+    _, row = from_papers.yang_prentice()
+    assert row["figure"].startswith("Not computed: gastric")
+
+
+def test_the_page_explains_each_difference():
+    cells = {row["why it differs"] for row in page.stored_rows("published")} - {""}
+    reasons = {reason for cell in cells for reason in cell.split("; ")}
+    text = page.PAGE.read_text("utf-8")
+    assert reasons
+    assert [reason for reason in reasons if f"\n| {reason} | " not in text] == []
+
+
+def test_the_overview_counts_the_stored_tables():
+    assert page.stored("overview") == overview.overview(), "Run: make validate STUDIES=overview"
+
+
+def test_rates_are_read_from_the_rows_and_columns_named(monkeypatch, tmp_path):
+    monkeypatch.setattr(page, "PAGE", tmp_path / "page.md")
+    page.PAGE.write_text("<!-- s -->\n<!-- /s -->\n")
+    page.publish("s", "| m | cover |\n| --- | --- |\n| a | 93.0, 96.5 (95.5) |\n| b | 80.0% |")
+    assert overview.error_rates(overview.BANDS, "s", "cover", "^a") == [7.0, 3.5]
+    with pytest.raises(LookupError, match="update RATES"):
+        overview.error_rates(overview.BANDS, "s", "size", "")

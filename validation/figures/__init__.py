@@ -1,0 +1,1 @@
+"""Figures from the papers and from R, each beside the one that survform computes."""
