@@ -114,6 +114,8 @@ class Scope:
                 "spaces or symbols goes in backticks: `my column`."
             ) from None
         nodes = list(ast.walk(tree))
+        if any(isinstance(node, ast.BitXor) for node in nodes):  # It would run on whole numbers.
+            raise FormulaError(f"In {self.show(code)}, ^ is Python's exclusive or. A power is **.")
         names = [node for node in nodes if isinstance(node, ast.Name)]
         local = {node.arg for node in nodes if isinstance(node, ast.arg)}
         local |= {node.id for node in names if isinstance(node.ctx, ast.Store)}

@@ -14,6 +14,7 @@ RIGHT_SIDES = {
     "add(age / 10)": "add(I(age / 10))",
     "age + 2 * karno": "I(2 * karno)",
     "ph(age^2)": "ph(I(age**2))",
+    "age + I(age^2)": "A power is **",
     "ph(age - karno)": "ph(I(age - karno))",
     "ph(age > 60)": "I(age > 60)",
     "agee": "Did you mean 'age'?",
