@@ -52,7 +52,9 @@ class Paths(Intervals):
 
 def read_paths(design: Design, newdata: Any, visits: Any = None) -> Paths:
     recipe = design.recipe
-    if newdata is None and not recipe.encoder.uses:
+    if newdata is None and recipe.encoder.uses:
+        raise DataError("Pass newdata: a data frame or dict with the covariates to predict for.")
+    if newdata is None:
         newdata = pd.DataFrame(index=[0])
     table = Table(newdata, "newdata")
     if not len(table):
