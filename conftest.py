@@ -10,11 +10,21 @@ import survform as sf
 
 matplotlib.use("Agg")
 
-# In Markdown an example's output ends at the closing fence, as well as at a blank line.
-doctest.DocTestParser._EXAMPLE_RE = re.compile(
-    doctest.DocTestParser._EXAMPLE_RE.pattern.replace("(?![ ]*>>>)", "(?![ ]*(?:>>>|```))"),
-    re.MULTILINE | re.VERBOSE,
-)
+_parse = doctest.DocTestParser.parse
+
+
+def _parse_fenced(self, text, name="<string>"):
+    """In Markdown, let an example's output hold blank lines and end at the closing fence."""
+
+    def unfence(block):
+        return "\n" + re.sub(r"\n(?=\n[^>])", "\n<BLANKLINE>", block[1]) + "\n"
+
+    if name.endswith(".md"):
+        text = re.sub(r"```pycon\n(.*?)\n```", unfence, text, flags=re.DOTALL)
+    return _parse(self, text, name)
+
+
+doctest.DocTestParser.parse = _parse_fenced
 
 
 @pytest.fixture(scope="session", autouse=True)
