@@ -72,19 +72,23 @@ def check_columns(design: Design) -> None:
             raise DataError(f"{message} Leave one of them out of the formula.")
 
 
-def check_information(information: Floats, size: Floats, names: Sequence[str]) -> None:
+def check_information(
+    information: Floats, size: Floats, names: Sequence[str], why: str = ""
+) -> None:
     """Refuse columns that vary in the data but not among those at risk together.
 
-    `size` is what each diagonal entry would be, roughly, if its column did vary there.
+    `size` is what each diagonal entry would be, roughly, if its column did vary there. `why`
+    replaces the usual explanation.
     """
     flat = np.flatnonzero(np.diag(information) <= _UNEXPLAINED * size).tolist()
     if tied := flat or dependent_set(information):
-        raise DataError(
-            f"{listing((names[j] for j in tied), 10)} cannot be estimated: "
+        why = why or (
+            "cannot be estimated: "
             f"{'constant' if flat else 'collinear'} among those at risk at each event time "
             "that has weight. A function of time alone is part of the baseline hazard; otherwise "
             "use fewer terms, strata, cuts or df."
         )
+        raise DataError(f"{listing((names[j] for j in tied), 10)} {why}")
 
 
 def dependent_set(gram: Floats) -> list[int]:
