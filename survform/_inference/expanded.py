@@ -1,5 +1,6 @@
 """What fits have in common when their ``tv`` and ``tt`` terms are expanded in a basis."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -27,6 +28,11 @@ class ExpandedFit(Fit):
     def _covariance_root(self, robust: bool) -> Floats:
         return root_of(self.covariance(robust))
 
+    @property
+    def _skew(self) -> Callable[[Floats], Floats] | None:
+        """What `LinearProcess` takes as `skew`."""
+        return None
+
     def effect_process(self, column: Column, robust: bool) -> Process:
         design = self.design
         return LinearProcess(
@@ -36,6 +42,7 @@ class ExpandedFit(Fit):
             (0.0, design.stop.max() + design.tolerance),
             np.union1d(self.expansion.breaks, design.event_times),
             design.each_event(design.stop[design.event], design.event),
+            self._skew,
         )
 
     def time_functions(self, column: Column, times: Floats) -> Floats:

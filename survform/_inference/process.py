@@ -57,6 +57,10 @@ class Process(ABC):
             [self.influence(times[part]) @ weights[part] for part in self._parts(times)], axis=0
         )
 
+    def skewed_errors(self, times: Floats, draws: int, seed: int) -> Floats | None:
+        """Draw the error, draws down, if it is too far from normal for a band; else give None."""
+        return None
+
     def terms(self, times: Floats) -> Terms:
         """Write phi as a sum over a family's own processes, each with a factor at each time."""
         return [(np.ones(len(times)), self)]
@@ -134,7 +138,10 @@ class Unknown(Process):
 
 
 class LinearProcess(Process):
-    """``weights(t) @ params``, where ``root.T @ root`` is the covariance of the parameters."""
+    """``weights(t) @ params``, where ``root.T @ root`` is the covariance of the parameters.
+
+    `skew`, if given, turns normal draws of the parameters' errors into ones nearer the truth.
+    """
 
     def __init__(
         self,
@@ -144,8 +151,9 @@ class LinearProcess(Process):
         span: tuple[float, float],
         knots: Floats,
         event_times: Floats,
+        skew: Callable[[Floats], Floats] | None = None,
     ) -> None:
-        self._weights, self._params, self._root = weights, params, root
+        self._weights, self._params, self._root, self._skew = weights, params, root, skew
         self.span, self.knots, self.event_times = span, knots, event_times
 
     @property
@@ -159,6 +167,12 @@ class LinearProcess(Process):
     def influence(self, times: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
             return self._root() @ self._weights(times).T
+
+    def skewed_errors(self, times: Floats, draws: int, seed: int) -> Floats | None:
+        if self._skew is None:
+            return None
+        normals = np.random.default_rng(seed).standard_normal((draws, len(self._params)))
+        return self._skew(normals @ self._root()) @ self._weights(times).T
 
 
 class Survival(Process):
@@ -223,6 +237,14 @@ class Combination(Process):
 
     def summed_influence(self, times: Floats, weights: Floats) -> Floats:
         return self._add(lambda process: process.summed_influence(times, weights))
+
+    def skewed_errors(self, times: Floats, draws: int, seed: int) -> Floats | None:
+        total = np.zeros((draws, len(times)))
+        for weight, process in self._terms:
+            if (errors := process.skewed_errors(times, draws, seed)) is None:
+                return None
+            total += weight * errors
+        return total
 
     def terms(self, times: Floats) -> Terms:
         return [

@@ -1,5 +1,6 @@
 """Pointwise intervals and simultaneous bands around one process."""
 
+import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -136,6 +137,10 @@ def draw_band_suprema(
         return dict.fromkeys(bands, np.full(1, np.nan))
     covariance = process.covariance(times)
     scales = np.array([reciprocal(band.shape(value, np.diag(covariance))) for band in bands])
+    errors = process.skewed_errors(times, draws, secrets.randbits(64) if seed is None else seed)
+    if errors is not None:
+        np.abs(errors, out=errors)
+        return {band: (errors * s).max(axis=1) for band, s in zip(bands, scales, strict=True)}
     return dict(
         zip(bands, draw_suprema(root_for_draws(covariance), draws, seed, scales), strict=True)
     )

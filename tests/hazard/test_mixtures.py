@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import fsolve, minimize_scalar
+from scipy.stats import chi2
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import survform as sf
@@ -183,3 +184,28 @@ def test_rounded_times_warn_that_aft_terms_are_biased():
     data = {"months": np.ceil(rng.exponential(6, 1000) / np.exp(0.5 * x)), "x": x}
     with pytest.warns(UserWarning, match="rounded too coarsely"):
         sf.hazard("Surv(months) ~ aft(x)", data).fit()
+
+
+def test_an_effects_band_solves_each_draw_at_its_own_additive_rate():
+    rows = messy_rows(120, seed=1)
+    fit = sf.hazard("Surv(start, stop, event) ~ x + v + add(a)", rows, id="id").fit()
+    direct = Direct.of(rows, ph=["x", "v"], add=["a"]).scaled_at(fit._fit.solution.scale_params)
+    b, steps = fit.params.to_numpy(), np.full(3, 1e-5)
+    first_order = fit.bse.to_numpy() * [1, -0.5, 2]
+    slope = direct.slope(b, steps)
+    moved = direct.slope(b + np.array([0, 0, first_order[2]]), steps)
+    solved = fit._fit._linear.skewed(first_order[None])[0]
+    assert_allclose(solved, np.linalg.solve(moved, slope @ first_order), rtol=1e-5)
+
+
+def test_a_weakly_identified_effect_gets_a_wider_band():
+    data = sf.datasets.simulate("four_roles", 300, 0)
+    fit = sf.hazard(data.attrs["formula"], data, **data.attrs["keywords"]).fit()
+    widths = []
+    for name in ("tv(cd4)", "2 * tv(cd4)"):
+        effect = fit.get_effect(name, times=0.5)
+        band = effect.confidence_band()
+        widths.append(((band.upper - band.estimate) / effect.summary_frame().se).item())
+    assert widths[0] == pytest.approx(widths[1])
+    # Scheffe's bound is the most that normal errors in four parameters could need.
+    assert widths[0] > np.sqrt(chi2.ppf(0.95, 4))

@@ -144,6 +144,14 @@ class HazardFit(ExpandedFit):
             influence = self._linear.influence(self.design.units if robust else None)
             return influence.T @ influence
 
+    @property
+    def _skew(self) -> Callable[[Floats], Floats] | None:
+        mixed = 0 < len(self.settings.layout.add) < len(self.params)
+        return self._skewed if mixed and self.solution.converged else None
+
+    def _skewed(self, errors: Floats) -> Floats:
+        return self._linear.skewed(errors)
+
     def _errors(self, robust: bool) -> Errors:
         linear, design = self._linear, self.design
         if not robust and self._equations.has_likelihood:

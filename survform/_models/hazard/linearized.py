@@ -3,13 +3,19 @@
 from collections.abc import Callable
 from functools import cached_property
 
-from survform._arrays import Floats
+import numpy as np
+
+from survform._arrays import Floats, blocks
 from survform._design.design import Units
 from survform._inference.linear import inverse_or_nan
 from survform._models.hazard.equations import State
 from survform._risk.columns import Columns
 
 ColumnsAt = Callable[[State], Columns]
+
+
+def _instruments(state: State) -> Columns:
+    return state.instruments
 
 
 class Linearized:
@@ -29,7 +35,7 @@ class Linearized:
     @cached_property
     def bread(self) -> Floats:
         """A^-1, for A minus the slope of the model's own equations."""
-        return inverse_or_nan(self.slope(lambda state: state.instruments))
+        return inverse_or_nan(self.slope(_instruments))
 
     def _scores(self, columns: Columns, units: Units | None) -> Floats:
         state = self.state
@@ -41,6 +47,31 @@ class Linearized:
             scores = self._scores(self.state.instruments, units)
             self._influence[id(units)] = units, scores @ self.bread.T
         return self._influence[id(units)][1]
+
+    @cached_property
+    def _bends(self) -> Floats:
+        """A^-1 times the change in A for a unit of each add parameter, in which A is linear."""
+        state, layout = self.state, self.state.equations.layout
+        bends = np.zeros((len(layout.add), *self.bread.shape))
+        for bend, j in zip(bends, layout.add, strict=True):
+            params = state.params.copy()
+            params[j] += (step := np.linalg.norm(self.influence(None)[:, j]))
+            slope = Linearized(state.equations.at(params), self.widths).slope(_instruments)
+            bend[:] = (self.bread @ slope - np.eye(len(params))) / step
+        bends[:, :, layout.add] = 0
+        return bends
+
+    def skewed(self, errors: Floats) -> Floats:
+        """Solve again for each row of first-order errors, with A at its own add parameters.
+
+        A multiplicative effect acts on what the add terms leave of the hazard, so its estimate is
+        a ratio. Where they take too little, the effect and its standard error shrink together.
+        """
+        add, solved = self.state.equations.layout.add, np.empty_like(errors)
+        for part in blocks(len(errors), self.bread.size):
+            slope = np.eye(len(self.bread)) + np.tensordot(errors[part, add], self._bends, 1)
+            solved[part] = np.linalg.solve(slope, errors[part, :, None])[:, :, 0]
+        return solved
 
     def probe(self, columns_at: ColumnsAt, units: Units | None) -> tuple[Floats, Floats, Floats]:
         """Evaluate further equations, which hold if the model does, at the estimate.
