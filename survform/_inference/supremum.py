@@ -33,11 +33,14 @@ def supremum_test(
     values, influences, known = zip(*map(probe, ends), strict=True)
     influence = np.hstack(influences)
     covariance = influence.T @ influence
-    # Each group is measured in its own largest standard error, so that small groups count too.
-    largest = np.diag(covariance).reshape(len(ends), -1).max(axis=0)
+    variance = np.diag(covariance).reshape(len(ends), -1)
+    largest = variance.max(axis=0)
     if not (informative := largest > 1e-9 * np.max(known, axis=0)).any():
         return np.nan, np.nan
-    scale = np.tile(informative / np.sqrt(np.where(informative, largest, 1)), len(ends))
+    # Each sum is measured in its own standard error, but in no less than half its group's largest:
+    # the small ones rest on few events, or are all but fixed by the model's own equations.
+    variance = np.where(informative, np.maximum(variance, largest / 4), np.inf)
+    scale = 1 / np.sqrt(variance.ravel())
     statistic = float(np.abs(np.concatenate(values) * scale).max())
     return statistic, supremum_pvalue(
         statistic, draw_suprema(root_of(covariance) * scale, draws, seed)

@@ -50,9 +50,8 @@ def test_the_supremum_statistic_of_one_binary_covariate():
         influence = np.bincount(rows.id, (part.residuals(b) - share * own.residuals(b))[:, 0])
         scores.append(abs(part.score(b)[0]))
         errors.append(np.linalg.norm(influence))
-    assert_allclose(
-        fit.goodness_of_fit().statistic["supremum"], max(scores) / max(errors), rtol=1e-6
-    )
+    expected = max(scores / np.maximum(errors, max(errors) / 2))
+    assert_allclose(fit.goodness_of_fit().statistic["supremum"], expected, rtol=1e-6)
 
 
 def test_a_fading_effect_fails_the_tests_and_a_tv_term_is_not_tested():
