@@ -26,7 +26,7 @@ def risk_of(layout: Layout, pieces: Pieces, slots: Slots, params: Floats) -> Ris
     if not layout.timed:
         return ConstantRisk(slots, eta)
     values, effects = layout.expansion.timed_effects(layout.expansion.functions(slots.time), params)
-    return TimedRisk(slots, eta, pieces.values[:, values], effects)
+    return TimedRisk(slots, eta, pieces.values[:, values], effects, layout.expansion.breaks)
 
 
 def covariates_of(layout: Layout, values: Floats, slots: Slots) -> Columns:

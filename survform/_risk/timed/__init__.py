@@ -1,1 +1,1 @@
-"""Sums of a risk that varies smoothly with time."""
+"""Sums of a risk that varies with time, r_ik = exp(eta_i + x_i'g_k), in near-linear time."""

@@ -1,50 +1,58 @@
-"""The risk operator of a model with smooth functions of time."""
+"""The risk operator of a model with functions of time."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from survform._arrays import Floats, Ints, blocks
+from survform._arrays import Floats, Ints
 from survform._design.design import Units
 from survform._risk.slots import Slots
-from survform._risk.timed import _kernel
-
-
-def _dense(values: Floats) -> Floats:
-    return np.ascontiguousarray(values, dtype=float)
+from survform._risk.timed.pairs import Pairs
+from survform._risk.timed.plan import Tier, plan
 
 
 @dataclass(frozen=True)
 class TimedRisk:
-    """r_ik = exp(eta_i + x_i'g_k), summed pair by pair in linear memory."""
+    """r_ik = exp(eta_i + x_i'g_k). Giving the `breaks`, where g jumps or bends, saves time."""
 
     slots: Slots
     eta: Floats
     x: Floats
     g: Floats
+    breaks: Floats = field(default_factory=lambda: np.empty(0))
 
-    def _blocks(self) -> Iterator[tuple[slice, tuple[Ints, Ints, Floats, Floats, Floats]]]:
-        first, last, x, g = self.slots.first, self.slots.last, _dense(self.x), _dense(self.g)
-        for rows in blocks(len(first), len(self.slots)):
-            yield rows, (first[rows], last[rows], self.eta[rows], x[rows], g)
+    @cached_property
+    def pairs(self) -> Pairs:
+        first, last = self.slots.first, self.slots.last
+        rows = np.flatnonzero(first < last)
+        x, g = self.x.take(rows, 0), np.ascontiguousarray(self.g)
+        return Pairs(rows, first[rows], last[rows], self.eta[rows], x, g)
+
+    @cached_property
+    def tiers(self) -> list[Tier]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return plan(self.pairs, self.slots, self.breaks)
 
     def over_risk_sets(self, values: Floats, weight: Floats) -> Floats:
         out = np.zeros((len(self.slots), values.shape[1]))
-        for rows, risk in self._blocks():
-            _kernel.timed_risk_set_sums(*risk, _dense(values[rows] * weight[rows, None]), out)
+        weighted = np.multiply(values, weight[:, None], order="C")
+        for tier in self.tiers if out.size else ():
+            tier.sums.add_risk_sets(weighted, out)
         return out
 
     def over_follow_up(self, increments: Floats) -> Floats:
-        out, increments = np.zeros((len(self.eta), increments.shape[1])), _dense(increments)
-        for rows, risk in self._blocks():
-            _kernel.timed_follow_up_sums(*risk, increments, out[rows])
+        out = np.zeros((len(self.eta), increments.shape[1]))
+        for tier in self.tiers if out.size else ():
+            tier.sums.add_follow_up(increments, out)
         return out
 
     def add_running(self, out: Floats, units: Units, increments: Floats, ends: Ints) -> None:
-        for rows, risk in self._blocks():
-            scale, index = units.scale[rows], units.index[rows]
-            _kernel.timed_running_differences(*risk, scale, index, _dense(increments), ends, out)
+        for tier in self.tiers if len(ends) else ():
+            tier.add_running(out, units, np.ascontiguousarray(increments), ends)
 
     def log_at(self, rows: Ints, slots: Ints) -> Floats:
-        return self.eta[rows] + (self.x[rows] * self.g[slots]).sum(axis=1)
+        log_risk = self.eta[rows]
+        for x, g in zip(self.x.T, self.g.T, strict=True):
+            log_risk += x[rows] * g[slots]
+        return log_risk
