@@ -11,6 +11,9 @@ from survform._arrays import Floats, Ints
 from survform._design.design import Units
 from survform._risk.slots import Slots
 
+# Predicted risks are capped here: an absurd covariate gives survival 0, and never inf * 0.
+MAX_LOG_RISK = 300.0
+
 
 class Risk(Protocol):
     """Sums of r_ik, which is zero where a row is not at risk."""

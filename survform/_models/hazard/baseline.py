@@ -8,12 +8,11 @@ import pandas as pd
 from survform._arrays import Floats, reciprocal
 from survform._design.design import Units
 from survform._design.paths import Paths
+from survform._design.span import last_times
 from survform._models.hazard import _predict
 from survform._models.hazard.equations import State, risk_of
 from survform._models.hazard.layout import Pieces
-
-# Risks are capped here, so that an absurd covariate gives survival 0 and never inf * 0.
-MAX_LOG_RISK = 300.0
+from survform._risk.risk import MAX_LOG_RISK
 
 
 class Baseline:
@@ -96,13 +95,7 @@ class Baseline:
         """Give the time at which each path outruns follow-up, in real time or on its clock."""
         state = self._state
         fitted, design = state.equations.pieces, state.equations.design
-        real, moved = np.full((2, design.n_strata), -np.inf)
-        np.maximum.at(real, fitted.stratum, fitted.stop)
+        moved = np.full(design.n_strata, -np.inf)
         np.maximum.at(moved, fitted.stratum, fitted.stop * state.clock)
         clock = self._layout.row_clock(paths, state.params)
-        limit = np.minimum(real[paths.stratum], moved[paths.stratum] / clock) + design.tolerance
-        outrun = paths.stop > limit
-        limit = np.where(paths.start > 0, np.maximum(limit, paths.start), limit)
-        last = np.minimum(paths.known_until, real.max() + design.tolerance)
-        np.minimum.at(last, paths.subject[outrun], limit[outrun])
-        return last
+        return last_times(design, paths, moved[paths.stratum] / clock)

@@ -14,8 +14,9 @@ from survform._arrays import Floats, Ints, expand_ranges, reciprocal
 from survform._design.design import Units
 from survform._design.paths import Paths
 from survform._inference.process import Process, Terms
-from survform._models.hazard.baseline import MAX_LOG_RISK, Baseline
+from survform._models.hazard.baseline import Baseline
 from survform._models.hazard.equations import State, covariates_of, risk_of
+from survform._risk.risk import MAX_LOG_RISK
 
 
 @dataclass(frozen=True)
