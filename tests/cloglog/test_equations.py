@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import survform as sf
-from survform._models.cloglog.equations import Moments
+from survform._models.cloglog.moments import Moments
 from tests.cloglog.direct import Direct, slope
 from tests.support.data import messy_rows
 

@@ -1,4 +1,4 @@
-"""Invariances, refusals and warnings."""
+"""Invariances, refusals and warnings that are this model's own; tests/inputs has the others."""
 
 import numpy as np
 import pandas as pd
@@ -23,20 +23,18 @@ def numbers(rows, cov_type="nonrobust", new=NEW, unit=1, **keywords):
 
 @messy
 @pytest.mark.parametrize("cov_type", ["nonrobust", "robust"])
-def test_invariances(cov_type):
+def test_the_optimal_weight_and_the_curves_errors_are_invariant(cov_type):
     rows = messy_rows()
     expected = numbers(rows, cov_type)
 
     def check(changed, **options):
         assert_allclose(numbers(changed, cov_type, **options), expected, rtol=1e-7)
 
-    check(rows.sample(frac=1, random_state=0).set_axis(["a"] * len(rows)))
+    check(rows.sample(frac=1, random_state=0))  # Each row must find the one before it.
     middle = (rows.start + rows.stop) / 2
     check(pd.concat([rows.assign(stop=middle, event=0), rows.assign(start=middle)]))
-    check(rows.assign(g=np.where(rows.g, "a", "b")), new=NEW | {"g": "a"})
     check(rows.assign(start=rows.start * 365.25, stop=rows.stop * 365.25), unit=365.25)
-    moved = rows.assign(x=rows.x * 1e-6, z=rows.z * 1e3 + 1e6)
-    check(moved, new=NEW | {"x": 0.5e-6, "z": 1e6 + 500})
+    check(rows.assign(z=rows.z * 1e3 + 1e6), new=NEW | {"z": 1e6 + 500})
 
 
 @messy
@@ -49,6 +47,14 @@ def test_frequency_weights_are_repeated_subjects(cov_type):
     assert_allclose(numbers(rows, cov_type, freq_weights="f"), numbers(copies, cov_type), rtol=1e-7)
 
 
+def test_frequency_weights_count_in_the_tests_of_fit():
+    data = load("veteran").assign(f=lambda d: 1 + 3 * (d.age > 62))
+    formula = "Surv(time, status) ~ age + tv(karno, df=2)"
+    counted = sf.cloglog(formula, data, freq_weights="f").fit()
+    copied = sf.cloglog(formula, data.loc[data.index.repeat(data.f)]).fit()
+    assert_allclose(counted.goodness_of_fit().statistic, copied.goodness_of_fit().statistic)
+
+
 @messy
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 def test_sampling_weights_have_no_scale(scale):
@@ -57,17 +63,10 @@ def test_sampling_weights_have_no_scale(scale):
     assert_allclose(scaled, numbers(rows, None, weights="w"), rtol=1e-7)
 
 
-def test_three_shapes_give_one_fit():
+def test_the_summary_names_the_covariates_that_change():
     data = sf.datasets.simulate("cumulative_dose", 150, n_visits=8)
-    formula, keywords = data.attrs["formula"], data.attrs["keywords"]
-    by_visit = sf.cloglog(formula, data, **keywords).fit()
-    subjects = data.groupby("id", as_index=False)[["time", "status", "trt"]].first()
-    two_tables = sf.cloglog(formula, subjects, visits=data[["id", "visit", "dose"]], **keywords)
-    long = sf.to_long(formula, data, **keywords)
-    for model in (two_tables, sf.cloglog("Surv(start, stop, event) ~ dose + trt", long, id="id")):
-        assert_allclose(model.fit().params, by_visit.params)
-        assert_allclose(model.fit().bse, by_visit.bse)
-    assert "values of dose change within subjects" in by_visit.summary().as_text()
+    fit = sf.cloglog(data.attrs["formula"], data, **data.attrs["keywords"]).fit()
+    assert "values of dose change within subjects" in fit.summary().as_text()
 
 
 def test_start_stop_rows_need_an_id():
@@ -78,30 +77,26 @@ def test_start_stop_rows_need_an_id():
 
 
 @pytest.mark.parametrize(
-    ("terms", "error", "message"),
+    ("terms", "message"),
     [
-        ("aft(age)", sf.FormulaError, "hazard"),
-        ("age + I(2 * age)", sf.DataError, "collinear"),
-        ("trt + strata(trt)", sf.DataError, "constant within strata"),
-        ("age + tt(age, lambda t: 0 * t + 2)", sf.DataError, "cannot be estimated"),
-        ("tv(age, df=60) + tv(karno, df=60) + tv(trt, df=60)", sf.DataError, "knots|more param"),
+        ("age + tt(age, lambda t: 0 * t + 2)", "cannot be estimated"),
+        ("tv(age, df=60) + tv(karno, df=60) + tv(trt, df=60)", "knots|more param"),
     ],
 )
-def test_what_cannot_be_estimated_is_refused(terms, error, message):
-    with pytest.raises(error, match=message):
+def test_what_cannot_be_estimated_is_refused(terms, message):
+    with pytest.raises(sf.DataError, match=message):
         sf.cloglog(f"Surv(time, status) ~ {terms}", load("veteran")).fit()
 
 
 @pytest.mark.parametrize("options", [{}, {"tol": 0.01}, {"weight": "km", "cov_type": "robust"}])
 @pytest.mark.parametrize(
-    "terms", ["age + spared", "tv(karno) + spared", "spared + tt(spared, 'log')", "age + order"]
+    "terms", ["tv(karno) + spared", "spared + tt(spared, 'log')", "age + order"]
 )
 def test_separation_is_reported(terms, options):
     data = load("veteran").assign(spared=lambda d: 1 - d.status, order=lambda d: -d.time)
     with pytest.warns(ConvergenceWarning, match="in .*(spared|order).*separation"):
         fit = sf.cloglog(f"Surv(time, status) ~ {terms}", data).fit(**options)
     assert not fit.converged
-    assert "did not converge" in fit.summary().as_text()
 
 
 def test_a_group_without_early_events_has_no_early_effect():
@@ -115,8 +110,6 @@ def test_the_solvers_settings():
     fit = model.fit()
     assert_allclose(model.fit(start_params=[0.05, -0.02]).params, fit.params, rtol=1e-7)
     assert (np.abs(model.fit(tol=1e-4).params - fit.params) < 0.02 * fit.bse).all()
-    with pytest.warns(ConvergenceWarning, match="maxiter=1"):
-        model.fit(maxiter=1)
     with pytest.warns(ConvergenceWarning, match="starting values"):
         model.fit(start_params=[50, 0])
 

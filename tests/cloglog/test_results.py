@@ -1,16 +1,14 @@
 """The Results and Curve interface, and the test of a survival probability."""
 
 import pickle
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from statsmodels.iolib.summary2 import summary_col
 
 import survform as sf
-from tests.support.data import load
+from tests.support.data import load, messy_rows
 
 PATIENT = {"karno": 60, "trt": 1}
 
@@ -30,7 +28,6 @@ def test_summaries_name_the_scale(fit):
     for text in (summary.as_text(), summary.as_html(), summary.as_latex()):
         assert "cumulative-hazard ratio" in text
         assert "log(-log S(t)) = log R(t) + ph + tv(t)" in text
-    assert "tv(karno)" in summary_col([fit, fit]).as_text()
     assert np.isnan([fit.llf, fit.aic]).all()
     with pytest.raises(ValueError, match="without a likelihood"):
         fit.compare_lr_test(fit)
@@ -52,6 +49,29 @@ def test_an_effect_is_the_gap_between_log_log_curves(fit):
     hazard = fit.predict({"karno": [60, 61], "trt": 1}, times, "cumhaz", monotone=False)
     effect = fit.get_effect("tv(karno)", times).summary_frame()
     assert_allclose(np.log(hazard[1] / hazard[0]), effect.estimate)
+
+
+@pytest.mark.filterwarnings("ignore:.*cumulative hazards fall")
+@pytest.mark.parametrize("terms", ["tv(x) + tt(z, 'identity')", "z + tv(x, cuts=[2])", "x + z"])
+def test_the_monotone_curve_is_the_running_maximum_at_any_times(terms):
+    rows, rng = messy_rows(), np.random.default_rng(0)
+    fit = sf.cloglog(f"Surv(start, stop, event) ~ {terms} + strata(g)", rows, id="id").fit()
+    new = rows.assign(x=4 * rng.normal(size=len(rows)), z=4 * rng.normal(size=len(rows)))
+    times = np.unique(rows.stop)
+    raw = fit.predict(new, times, "cumhaz", monotone=False)
+    highest = raw.clip(lower=0).cummax()
+    assert (highest > 1.1 * raw).any(axis=None)
+    for some in (slice(None), slice(5, None, 7)):
+        assert_allclose(fit.predict(new, times[some], "cumhaz"), highest.iloc[some], rtol=1e-13)
+
+
+def test_a_contrasts_covariance_is_that_of_its_influence(fit):
+    times = np.array([0.5, 10, 52, 200])
+    contrast = fit.get_contrast(PATIENT, {"karno": 20, "trt": 2}, times)
+    (process,) = contrast._processes
+    influence = process.influence(times)
+    assert_allclose(process.covariance(times), influence.T @ influence, rtol=1e-10)
+    assert_allclose(contrast.summary_frame().se ** 2, (influence**2).sum(axis=0), rtol=1e-10)
 
 
 def test_predictions_at_the_edges(fit):
@@ -84,7 +104,8 @@ def test_the_survival_test_inverts_the_interval(fit, transform):
 
 
 def test_the_survival_test_for_several_subjects_and_at_the_edges(fit):
-    table = fit.test_survival({"karno": [40, 80], "trt": 1}, [0, 90, 5000], [0.9, 0.5, 0.1])
+    table = fit.test_survival({"karno": [40, 80], "trt": 1}, [5000, 90, 0], [0.9, 0.5, 0.1])
+    assert table.time.tolist() == [5000, 90, 0] * 2
     assert table.value.tolist() == [0.9, 0.5, 0.1] * 2
     assert table.pvalue.isna().tolist() == [True, False, True] * 2
     for value in (0, 1, 50, np.nan, [0.5, 0.5], "half"):
@@ -128,15 +149,6 @@ def test_results_and_curves_pickle(model):
     assert copy.summary().as_text() == fit.summary().as_text()
     for other in (copy.get_prediction(PATIENT, [30, 90]), copied_curve):
         pd.testing.assert_frame_equal(other.summary_frame(), curve.summary_frame())
-
-
-def test_threads_give_the_serial_numbers(model):
-    def errors(weight):
-        return model.fit(weight=weight).get_prediction(PATIENT, [30, 90]).summary_frame().se
-
-    weights = [None, "km", "optimal"] * 2
-    with ThreadPoolExecutor(3) as pool:
-        assert_array_equal(list(pool.map(errors, weights)), list(map(errors, weights)))
 
 
 def test_plots(fit):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import survform as sf
-from survform._models.cloglog.weights import log_time_slopes, weibull_shape
+from survform._models.cloglog.optimal import log_time_slopes, weibull_shape
 from tests.support.data import load, messy_rows
 
 

@@ -7,12 +7,39 @@ import pandas as pd
 
 from survform._arrays import Floats, Ints, run_starts
 from survform._design.paths import Paths
-from survform._models.cloglog import _recursion
+from survform._models.cloglog import _predict
 from survform._models.cloglog.equations import State
 from survform._models.cloglog.spells import make_spells
+from survform._risk.risk import MAX_LOG_RISK
 
-# Risks are capped here, so that an absurd covariate gives survival 0 and never inf * 0.
-_MAX_LOG_RISK = 300.0
+# Seeking a curve's highest point takes time but no memory; about as much as so many cells do.
+_SEARCH = 100
+
+
+class Baseline:
+    """R of a state, ready to be followed along any path."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+
+    @cached_property
+    def tree(self) -> Floats:
+        """The largest log R, g and -g under each node of a binary tree over the slots."""
+        level, g = self.state.recursion.baseline, self.state.effects
+        leaves = 1 << (len(level) - 1).bit_length()
+        tree = np.full((2 * leaves, 1 + 2 * g.shape[1]), -np.inf)
+        with np.errstate(all="ignore"):
+            tree[leaves : leaves + len(level)] = np.column_stack([np.log(level), g, -g])
+        while leaves := leaves // 2:
+            children = tree[2 * leaves : 4 * leaves]
+            tree[leaves : 2 * leaves] = np.maximum(children[::2], children[1::2])
+        return tree
+
+    def cumulative_hazard(self, paths: Paths, times: Floats, monotone: bool) -> Floats:
+        out = np.zeros((len(paths.labels), len(times)))
+        for subjects, block in paths.in_blocks(len(times) + _SEARCH):
+            out[subjects] = Course(self, block).cumulative_hazard(times, monotone)
+        return out
 
 
 class Course:
@@ -21,76 +48,48 @@ class Course:
     Within a spell the increments add up to R_k B_k less its value at entry.
     """
 
-    def __init__(self, state: State, paths: Paths) -> None:
-        self.state, self.paths = state, paths
-        equations = state.equations
-        self.slots = equations.slots.for_rows(paths.start, paths.stop, paths.stratum)
-        self.spells = make_spells(paths, self.slots)
-        self.values = equations.layout.centred(paths)
-        self._eta, self._x, self._g = equations.layout.log_risk(
-            self.values, paths.offset, equations.covariates.time.at, state.params
+    def __init__(self, baseline: Baseline, paths: Paths) -> None:
+        self._baseline, self._paths, state = baseline, paths, baseline.state
+        self._level, self._g, layout = (
+            state.recursion.baseline,
+            state.effects,
+            state.equations.layout,
         )
+        self._slots = state.equations.slots.for_rows(paths.start, paths.stop, paths.stratum)
+        self.spells, self.values = make_spells(paths, self._slots), layout.centred(paths)
+        self._eta = layout.log_risk(self.values, paths.offset, state.params)
+        self._x = self.values.take(state.timed, axis=1)
 
     def risk(self, rows: Ints, slots: Ints) -> Floats:
         log_risk = self._eta[rows] + (self._x[rows] * self._g[slots]).sum(axis=1)
-        return np.exp(np.minimum(log_risk, _MAX_LOG_RISK))
+        return np.exp(np.minimum(log_risk, MAX_LOG_RISK))
 
     @cached_property
     def _origin(self) -> Floats:
         """What each row adds to R B: the earlier spells' hazard, less R B at entry."""
-        spells, baseline = self.spells, self.state.recursion.baseline
-        subject = self.paths.subject[spells.rows]
-        entry = baseline[spells.earlier] * self.risk(spells.before, spells.earlier)
-        closing = baseline[spells.final] * self.risk(spells.rows, spells.final)
+        spells, subject = self.spells, self._paths.subject[self.spells.rows]
+        entry = self._level[spells.earlier] * self.risk(spells.before, spells.earlier)
+        closing = self._level[spells.final] * self.risk(spells.rows, spells.final)
         change = np.where(run_starts(subject), 0, np.roll(closing, 1)) - entry * spells.has_past
         return pd.Series(change * spells.opens).groupby(subject).cumsum().to_numpy()
 
     def cumulative_hazard(self, times: Floats, monotone: bool) -> Floats:
-        rows, slots, baseline = self.spells.rows, self.slots, self.state.recursion.baseline
-        out = np.zeros((len(self.paths.labels), len(times)))
-        _recursion.along_paths(
+        rows, slots = self.spells.rows, self._slots
+        out = np.zeros((len(self._paths.labels), len(times)))
+        _predict.along_paths(
             slots.time,
-            baseline,
+            self._level,
             self._g,
-            self.paths.subject[rows],
+            self._baseline.tree,
+            self._paths.subject[rows],
             slots.first[rows],
             slots.last[rows],
             self._eta[rows],
             self._x[rows],
             self._origin,
             times,
-            _MAX_LOG_RISK,
+            MAX_LOG_RISK,
             monotone,
-            _rises(self.state),
             out,
         )
         return out
-
-
-def _rises(state: State) -> bool:
-    """Say whether R B rises throughout any row, whatever its values."""
-    equations = state.equations
-    rising = (np.diff(state.recursion.baseline) >= 0) | (np.diff(equations.slots.stratum) > 0)
-    return bool(rising.all() and not equations.layout.expansion.bases)
-
-
-def cumulative_hazard(state: State, paths: Paths, times: Floats, monotone: bool) -> Floats:
-    out = np.zeros((len(paths.labels), len(times)))
-    # Looking at every slot takes time but no memory, so it counts for less than a cell.
-    looks = len(state.equations.slots) // 4 if monotone and not _rises(state) else 0
-    for subjects, block in paths.in_blocks(len(times) + looks):
-        out[subjects] = Course(state, block).cumulative_hazard(times, monotone)
-    return out
-
-
-def last_times(state: State, paths: Paths) -> Floats:
-    """Give the time at which each path outruns the follow-up of the stratum that it is in."""
-    design = state.equations.design
-    followed = np.full(design.n_strata, -np.inf)
-    np.maximum.at(followed, design.stratum, design.stop + design.tolerance)
-    limit = followed[paths.stratum]
-    outrun = paths.stop > limit
-    limit = np.where(paths.start > 0, np.maximum(limit, paths.start), limit)
-    last = np.minimum(paths.known_until, followed.max())
-    np.minimum.at(last, paths.subject[outrun], limit[outrun])
-    return last

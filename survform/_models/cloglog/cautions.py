@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survform._arrays import Ints, expand_ranges, run_starts, sum_by
+from survform._arrays import Ints, expand_ranges, sum_by
 from survform._models.cloglog.equations import Equations, State
 
 _MOST_INTERVALS = 20
@@ -23,13 +23,15 @@ def fallen_share(state: State) -> float:
     """
     equations, recursion = state.equations, state.recursion
     spells, marks = equations.spells, _checkpoints(equations)
-    first = np.searchsorted(marks, spells.first)
-    piece, mark = expand_ranges(first, np.searchsorted(marks, spells.final, side="right") - first)
-    rows, slots = spells.rows[piece], marks[mark]
-    level = recursion.baseline[slots] * np.exp(recursion.stays.log_at(rows, slots))
-    follows = ~run_starts(np.cumsum(spells.opens)[piece])[1:]
-    falls = np.maximum(-np.diff(level), 0) * follows
-    return float(falls @ recursion.weight[rows[1:]] / recursion.events.sum())
+    passed = np.searchsorted(marks, np.arange(len(equations.slots) + 1))
+    first, last = passed[spells.first], passed[spells.final + 1]
+    piece, mark = expand_ranges(first, last - first)
+    rows = spells.rows[piece]
+    level = recursion.baseline[marks][mark] * np.exp(recursion.stays.log_at(rows, marks[mark]))
+    spell = np.cumsum(spells.opens)[piece]
+    falls = np.flatnonzero((level[1:] < level[:-1]) & (spell[1:] == spell[:-1]))
+    fallen = (level[falls] - level[falls + 1]) @ recursion.weight[rows[falls + 1]]
+    return float(fallen / recursion.events.sum())
 
 
 def _checkpoints(equations: Equations) -> Ints:

@@ -5,6 +5,7 @@ sum_{j <= k} (D_j / D_k) sum_i w_i dM_ij / P_j. The coefficients add theirs thro
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +13,10 @@ from scipy.sparse import csr_array
 
 from survform._arrays import Floats, Ints, blocks, expand_ranges
 from survform._design.paths import Paths
-from survform._inference.process import Process
+from survform._design.span import last_times
+from survform._inference.process import Process, Terms
 from survform._models.cloglog._recursion import carry_forward
-from survform._models.cloglog.baseline import Course, last_times
-from survform._models.cloglog.equations import State
+from survform._models.cloglog.baseline import Baseline, Course
 from survform._models.cloglog.recursion import add_at_slots
 
 
@@ -23,13 +24,13 @@ class HazardProcess(Process):
     """The curve along one path. `coefficients` gives each unit's influence on them, once needed."""
 
     def __init__(
-        self, state: State, path: Paths, monotone: bool, coefficients: Callable[[], Floats]
+        self, baseline: Baseline, path: Paths, monotone: bool, coefficients: Callable[[], Floats]
     ) -> None:
-        self._state, self._monotone, self._get_coefficients = state, monotone, coefficients
-        self._course = Course(state, path)
-        spells, equations = self._course.spells, state.equations
+        self._state, self._monotone, self._get_coefficients = baseline.state, monotone, coefficients
+        self._course = Course(baseline, path)
+        spells, equations = self._course.spells, baseline.state.equations
         self._piece, self._slot = expand_ranges(spells.first, spells.final + 1 - spells.first)
-        self.span = 0.0, float(last_times(state, path)[0])
+        self.span = 0.0, float(last_times(equations.design, path)[0])
         self.knots = equations.slots.time[self._slot]
         seen = equations.failing[np.isin(equations.failing_slot, self._slot)]
         self.event_times = equations.design.each_event(equations.design.stop[seen], seen)
@@ -79,8 +80,7 @@ class HazardProcess(Process):
         share *= np.repeat([1, -1, 1], [len(begun), len(entered), len(closed)])
 
         covariates, baseline = state.equations.covariates, state.recursion.baseline
-        own = covariates.pick(course.values[rows])
-        own = own * covariates.time.at[slot][:, covariates.function_of]
+        own = replace(covariates, values=course.values).at(rows, slot)
         slope = np.zeros((len(times), len(state.params)))
         change = state.baseline_slope[slot] + baseline[slot, None] * own
         np.add.at(slope, at, share[:, None] * change)
@@ -123,8 +123,29 @@ class ModelProcess(HazardProcess):
         carry_forward(recursion.kept**2, own)
         return own[:, 0], recursion.forward(step * root[: len(step)]), root.T @ root, self._log_d()
 
-    def covariance(self, times: Floats) -> Floats:
-        (shares, slope), (own, cross, coefficients, log_d) = self._linearize(times), self._sigmas
+    def covariance_of_sum(self, terms: Terms, times: Floats) -> Floats:
+        return self._covariance(*self._linearize_sum(terms, times))
+
+    def variance_of_sum(self, terms: Terms, times: Floats) -> Floats:
+        shares, slope = self._linearize_sum(terms, times)
+        parts = [
+            self._covariance(shares[p], slope[p]).diagonal().copy()
+            for p in blocks(len(times), 1, 200)
+        ]
+        return np.maximum(np.concatenate(parts), 0)
+
+    def _linearize_sum(self, terms: Terms, times: Floats) -> tuple[csr_array, Floats]:
+        shares = csr_array((len(times), len(self._state.recursion.baseline)))
+        slope = np.zeros((len(times), len(self._state.params)))
+        for factor, process in terms:
+            assert isinstance(process, ModelProcess)
+            own_shares, own_slope = process._linearize(times)
+            own_shares.data *= factor.repeat(np.diff(own_shares.indptr))
+            shares, slope = shares + own_shares, slope + factor[:, None] * own_slope
+        return shares, slope
+
+    def _covariance(self, shares: csr_array, slope: Floats) -> Floats:
+        own, cross, coefficients, log_d = self._sigmas
         used = np.unique(shares.indices)
         stratum = self._state.equations.slots.stratum[used]
         early, late = np.minimum.outer(used, used), np.maximum.outer(used, used)
@@ -132,10 +153,6 @@ class ModelProcess(HazardProcess):
         mixed, picked = (shares @ cross) @ slope.T, shares[:, used]
         baseline = picked @ (picked @ (own[early] * np.exp(decay))).T
         return baseline + mixed + mixed.T + slope @ coefficients @ slope.T
-
-    def variance(self, times: Floats) -> Floats:
-        parts = (np.diag(self.covariance(times[part])) for part in blocks(len(times), 1, 200))
-        return np.maximum(np.concatenate([np.empty(0), *parts]), 0)
 
 
 class RobustProcess(HazardProcess):

@@ -3,7 +3,8 @@
 from survform._design.design import Design
 from survform._inference.fit import Description, Scale
 from survform._models.cloglog.layout import Layout
-from survform._models.cloglog.weights import Weight, Weights, weibull_shape
+from survform._models.cloglog.optimal import weibull_shape
+from survform._models.cloglog.weights import Weight, Weights
 
 _RATIO = "cumulative-hazard ratio"
 _SCALES = {

@@ -10,23 +10,23 @@ from survform._arrays import Floats
 from survform._inference.supremum import covariate_groups, goodness_of_fit_table, supremum_test
 from survform._inference.trend import time_transform, trend_table
 from survform._inference.wald import chi_square_table, wald
-from survform._models.cloglog.errors import Errors
+from survform._models.cloglog.linearized import Linearized
 from survform._risk.columns import Columns, TimeWeights
 from survform._risk.risk import at_risk
 
 
-def _score_test_parts(errors: Errors, columns: Columns, robust: bool) -> tuple[Floats, Floats]:
+def _score_test_parts(linear: Linearized, columns: Columns, robust: bool) -> tuple[Floats, Floats]:
     """Give further equations' value and covariance; NaN for those that the model's own imply."""
-    value, influence, known = errors.probe(columns, robust)
+    value, influence, known = linear.probe(columns, robust)
     covariance = influence.T @ influence
     return np.where(np.diag(covariance) > 1e-9 * known, value, np.nan), covariance
 
 
 def proportional_hazards(
-    errors: Errors, robust: bool, transform: str | Callable[[Floats], Floats], overall: bool
+    linear: Linearized, robust: bool, transform: str | Callable[[Floats], Floats], overall: bool
 ) -> pd.DataFrame:
     """Test the equation of x g(t) for each ph term; in a Cox model this is cox.zph."""
-    equations = errors.state.equations
+    equations = linear.state.equations
     design, parameters = equations.design, equations.layout.expansion.parameters
     tested = np.flatnonzero([parameter.column.term.role == "ph" for parameter in parameters])
     if not len(tested):
@@ -35,17 +35,17 @@ def proportional_hazards(
     trend = equations.instruments[tested].times(
         TimeWeights.stepwise(g(equations.slots.time)[:, None])
     )
-    value, covariance = _score_test_parts(errors, trend, robust)
+    value, covariance = _score_test_parts(linear, trend, robust)
     return trend_table([parameters[j] for j in tested], value, covariance, overall)
 
 
-def goodness_of_fit(errors: Errors, robust: bool, draws: int, seed: int | None) -> pd.DataFrame:
-    return goodness_of_fit_table(_supremum(errors, draws, seed), _gill_schumacher(errors, robust))
+def goodness_of_fit(linear: Linearized, robust: bool, draws: int, seed: int | None) -> pd.DataFrame:
+    return goodness_of_fit_table(_supremum(linear, draws, seed), _gill_schumacher(linear, robust))
 
 
-def _gill_schumacher(errors: Errors, robust: bool) -> tuple[float, int]:
+def _gill_schumacher(linear: Linearized, robust: bool) -> tuple[float, int]:
     """Test the constant effects' equations under a second weight: Gehan's, or else none."""
-    equations = errors.state.equations
+    equations = linear.state.equations
     design, parameters = equations.design, equations.layout.expansion.parameters
     varying = {parameter.column.text for parameter in parameters if parameter.varies}
     tested = np.flatnonzero([parameter.column.text not in varying for parameter in parameters])
@@ -59,18 +59,19 @@ def _gill_schumacher(errors: Errors, robust: bool) -> tuple[float, int]:
         time=TimeWeights.stepwise(np.hstack([np.ones_like(gehan), gehan])),
         function_of=np.array(unweighted, dtype=np.intp),
     )
-    return wald(*_score_test_parts(errors, other, robust))
+    return wald(*_score_test_parts(linear, other, robust))
 
 
-def _supremum(errors: Errors, draws: int, seed: int | None) -> tuple[float, float]:
+def _supremum(linear: Linearized, draws: int, seed: int | None) -> tuple[float, float]:
     """Follow the sums of martingale residuals over time, in groups of like covariates."""
-    equations = errors.state.equations
+    equations = linear.state.equations
     design, failing = equations.design, equations.failing
-    if not (groups := covariate_groups(design.values, failing)).shape[1]:
+    counts = design.frequency[failing]
+    if not (groups := covariate_groups(design.values, failing, counts)).shape[1]:
         return np.nan, np.nan
 
     def probe(end: float) -> tuple[Floats, Floats, Floats]:
         until = TimeWeights.stepwise((equations.slots.time[:, None] <= end).astype(float))
-        return errors.probe(Columns.plain(groups, until), robust=True)
+        return linear.probe(Columns.plain(groups, until), robust=True)
 
-    return supremum_test(probe, design.stop[failing], design.frequency[failing], draws, seed)
+    return supremum_test(probe, design.stop[failing], counts, draws, seed)

@@ -28,16 +28,12 @@ class Layout:
     def centred(self, rows: Intervals) -> Floats:
         return rows.values - self._centre
 
-    def log_risk(
-        self, values: Floats, offset: Floats, functions: Floats, params: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """Give eta, x and g for log B_ik = eta_i + x_i'g_k, from centred values."""
+    def log_risk(self, values: Floats, offset: Floats, params: Floats) -> Floats:
+        """Give the part of log B that is constant over a row, from centred values."""
         expansion, coefficients = self.expansion, np.zeros(values.shape[1])
         constant = expansion.function_of == 0
         coefficients[expansion.value_of[constant]] = params[constant]
-        timed, effects = expansion.timed_effects(functions, params)
-        eta = offset - self._offset_centre + values @ coefficients
-        return eta, np.ascontiguousarray(values[:, timed]), effects
+        return offset - self._offset_centre + values.dot(coefficients)
 
 
 def _changes(values: Floats, design: Design) -> bool:

@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from survform._arrays import Floats, Ints, sum_by
+from survform._arrays import Floats, Ints
 from survform._design.design import Units
-from survform._models.cloglog import _recursion
+from survform._models.cloglog._recursion import add_scaled, carry_back, carry_forward
 from survform._models.cloglog.spells import Spells
 from survform._risk.risk import Risk
 from survform._risk.slots import Slots
@@ -28,7 +28,9 @@ def staying(slots: Slots) -> Slots:
 
 def lagged(by_slot: Floats) -> Floats:
     """Give each slot the entries of the one before, and zero to the first."""
-    return np.concatenate([np.zeros_like(by_slot[:1]), by_slot[:-1]])
+    earlier = np.zeros_like(by_slot)
+    earlier[1:] = by_slot[:-1]
+    return earlier
 
 
 class Recursion:
@@ -41,8 +43,6 @@ class Recursion:
     kept
         Q_k / P_k, the share of R_{k-1} that passes to R_k; Zheng's D_k is the running product of
         its reciprocal. It is zero where a stratum begins.
-    now, past
-        The weighted sums of B_ik and of C_ik times each column of `values`, for each slot.
     """
 
     def __init__(
@@ -50,42 +50,50 @@ class Recursion:
     ) -> None:
         self.stays, self.spells, self.weight, self.events = stays, spells, weight, events
         self._closing = np.exp(stays.log_at(spells.rows, spells.final))
-        late = spells.has_past
-        self._entering, self._entry_slot = spells.rows[late], spells.first[late]
-        self._before = spells.before[late]
-        self._opening = np.exp(stays.log_at(self._before, self._entry_slot - 1))
-        self._values = values
-        now, past = self.sums(np.column_stack([np.ones(len(values)), values]))
+        self._opening = np.exp(stays.log_at(spells.entered_from, spells.entry_slot - 1))
+        now, past = self._sums(np.column_stack([np.ones(len(values)), values]))
         self.total, self.kept = now[:, 0], past[:, 0] / now[:, 0]
-        self.now, self.past = now[:, 1:], past[:, 1:]
+        self._own = self._latest = values, (now[:, 1:], past[:, 1:])
         self.baseline = self.forward((events / self.total)[:, None])[:, 0]
 
     def sums(self, values: Floats) -> tuple[Floats, Floats]:
         """Give sum_i w_i B_ik values[i] and sum_i w_i C_ik values[i], for each slot."""
-        spells, stayed = self.spells, self.stays.over_risk_sets(values, self.weight)
-        closing = (self.weight[spells.rows] * self._closing)[:, None] * values[spells.rows]
-        now = stayed + sum_by(spells.final, closing, len(stayed))
-        return now, lagged(stayed) + self._entries(values[self._entering])
+        for known, sums in (self._own, self._latest):
+            if values is known:
+                return sums
+        sums = self._sums(values)
+        self._latest = values, sums
+        return sums
 
-    def _entries(self, values: Floats) -> Floats:
-        opening = (self.weight[self._entering] * self._opening)[:, None] * values
-        return sum_by(self._entry_slot, opening, len(self.events))
+    def _sums(self, values: Floats) -> tuple[Floats, Floats]:
+        spells, now = self.spells, np.asfortranarray(self.stays.over_risk_sets(values, self.weight))
+        past = lagged(now)
+        add_scaled(now, spells.final, self.weight[spells.rows] * self._closing, values, spells.rows)
+        add_scaled(past, spells.entry_slot, self._entry_mass, values, spells.entering)
+        return now, past
 
     @cached_property
-    def past_of_earlier_values(self) -> Floats:
-        """`past`, with the values that each subject had at the slot before."""
-        return self.past + self._entries(self._values[self._before] - self._values[self._entering])
+    def _entry_mass(self) -> Floats:
+        return self.weight[self.spells.entering] * self._opening
+
+    def own_sums(self) -> tuple[Floats, Floats]:
+        """Give the `sums` of the model's own values, each C with those that went into it."""
+        spells, (values, (now, past)) = self.spells, self._own
+        past = past.copy(order="F")
+        add_scaled(past, spells.entry_slot, -self._entry_mass, values, spells.entering)
+        add_scaled(past, spells.entry_slot, self._entry_mass, values, spells.entered_from)
+        return now, past
 
     def forward(self, inputs: Floats) -> Floats:
         """Give sum_{j <= k} (D_j / D_k) inputs[j] within each stratum."""
-        carried = np.array(inputs, order="C")
-        _recursion.carry_forward(self.kept, carried)
+        carried = np.array(inputs)
+        carry_forward(self.kept, carried)
         return carried
 
     def back(self, inputs: Floats) -> Floats:
         """Give sum_{j >= k} (D_k / D_j) inputs[j] within each stratum."""
-        carried = np.array(inputs, order="C")
-        _recursion.carry_back(self.kept, carried)
+        carried = np.array(inputs)
+        carry_back(self.kept, carried)
         return carried
 
     def by_slot(self, now: Floats, past: Floats) -> Floats:
@@ -94,32 +102,23 @@ class Recursion:
 
     def by_row(self, h: Floats) -> Floats:
         """Give sum_k h[k] dLambda_ik, for each row and each column of h."""
-        own, entry = self._by_parts(h, self.baseline[:, None])
-        own[self._entering] -= entry
+        own, entry = self.by_parts(h, self.baseline[:, None])
+        own[self.spells.entering] -= entry
         return own
 
-    def cross_slope(self, left: Floats, h: Floats, f: Floats, right: Floats) -> list[Floats]:
-        """Give, for each column of h and f, the slope at fixed R of sum w left h dLambda.
-
-        The slope is in the coefficients of the columns `right` times f.
-        """
-        own, entry = self._by_parts(h, self.baseline[:, None] * f)
-        weighted = left * self.weight[:, None]
-        entering, earlier = weighted[self._entering], right[self._before]
-        return [
-            (weighted * own[:, [j]]).T @ right - (entering * entry[:, [j]]).T @ earlier
-            for j in range(h.shape[1])
-        ]
-
-    def _by_parts(self, h: Floats, level: Floats) -> tuple[Floats, Floats]:
+    def by_parts(self, h: Floats, level: Floats) -> tuple[Floats, Floats]:
         """Give sum_k h_k (L_k B_ik - L_{k-1} C_ik) by row, with the first C's term apart.
 
         Summed by parts, it takes no difference between the large and all but equal L B and L C.
         """
-        spells = self.spells
-        own = self.stays.over_follow_up(level * -np.diff(h, axis=0, append=h[-1:]))
-        own[spells.rows] += self._closing[:, None] * (h * level)[spells.final]
-        return own, self._opening[:, None] * h[self._entry_slot] * level[self._entry_slot - 1]
+        spells, steps = self.spells, np.zeros(h.shape, order="F")
+        steps[:-1] = (h[:-1] - h[1:]) * level[:-1]
+        own = np.zeros((len(self.weight), h.shape[1]), order="F")
+        if len(moving := np.flatnonzero(steps.any(axis=0))):
+            own.T[moving] = self.stays.over_follow_up(steps[:, moving]).T
+        add_scaled(own, spells.rows, self._closing, h * level, spells.final)
+        entry = h.T.take(spells.entry_slot, axis=1) * level.T.take(spells.entry_slot - 1, axis=1)
+        return own, (entry * self._opening).T
 
     def add_running(self, out: Floats, units: Units, h: Floats, ends: Ints) -> None:
         """Add to ``out[unit, t]`` its sum of h_k dLambda_ik in ``ends[t - 1]:ends[t]``."""
@@ -127,9 +126,9 @@ class Recursion:
         self.stays.add_running(out, units, h * baseline, ends)
         self.stays.add_running(out, units, -np.append(h[1:], 0) * baseline, ends - 1)
         closing = self._closing * (h * baseline)[spells.final]
-        opening = self._opening * (h * lagged(baseline))[self._entry_slot]
+        opening = self._opening * (h * lagged(baseline))[spells.entry_slot]
         add_at_slots(out, units.select(spells.rows), spells.final, closing, ends)
-        add_at_slots(out, units.select(self._entering), self._entry_slot, -opening, ends)
+        add_at_slots(out, units.select(spells.entering), spells.entry_slot, -opening, ends)
 
 
 def add_at_slots(out: Floats, units: Units, slots: Ints, amounts: Floats, ends: Ints) -> None:

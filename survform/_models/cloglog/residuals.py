@@ -1,21 +1,20 @@
-"""Residuals, concordance, and the hazard that the fit expects of a group."""
+"""Residuals and concordance."""
 
 import numpy as np
 import pandas as pd
 
-from survform._arrays import Floats, Ints, reciprocal
+from survform._arrays import Floats, Ints
 from survform._errors import check_choice, rows_at
-from survform._models.cloglog.equations import Moments, State
-from survform._models.cloglog.errors import Errors
+from survform._models.cloglog.equations import State
+from survform._models.cloglog.linearized import Linearized
+from survform._models.cloglog.moments import Moments
 from survform._risk.concordance import concordance, rounded, timed_concordance
 from survform._risk.residuals import KINDS, by_event, deviance
-from survform._risk.risk import at_risk
-from survform._risk.slots import Slots
 
 
-def residuals(errors: Errors, kind: str) -> pd.Series | pd.DataFrame:
+def residuals(linear: Linearized, kind: str) -> pd.Series | pd.DataFrame:
     check_choice("kind", kind, KINDS)
-    state, equations = errors.state, errors.state.equations
+    state, equations = linear.state, linear.state.equations
     design, events = equations.design, equations.events
     names = [parameter.name for parameter in equations.layout.expansion.parameters]
     if kind in ("martingale", "deviance"):
@@ -23,9 +22,9 @@ def residuals(errors: Errors, kind: str) -> pd.Series | pd.DataFrame:
         values = values if kind == "martingale" else _deviance(values, state)
         return pd.Series(values, index=design.labels, name=kind)
     if kind in ("score", "dfbeta"):
-        values = errors.moments.residuals
+        values = linear.moments.residuals
         if kind == "dfbeta":
-            values = design.sampling[:, None] * values @ errors.bread.T
+            values = design.sampling[:, None] * values @ linear.bread.T
         return pd.DataFrame(values, index=design.labels, columns=names, copy=True)
     plain = Moments(state, equations.covariates)
     values = plain.at_events - (plain.expected / events[:, None])[equations.failing_slot]
@@ -35,7 +34,7 @@ def residuals(errors: Errors, kind: str) -> pd.Series | pd.DataFrame:
                 "Scaled Schoenfeld residuals are defined for Cox fits only: nothing that varies "
                 "in time, and no weight=. Use test_proportional_hazards()."
             )
-        values = state.params + events.sum() * values @ errors.bread
+        values = state.params + events.sum() * values @ linear.bread
     return by_event(design, equations.failing, values, names)
 
 
@@ -60,19 +59,3 @@ def concordance_of(state: State) -> float:
     if equations.layout.expansion.bases:
         return timed_concordance(slots, design.event, design.weight, score)
     return concordance(slots, design.event, design.weight, score(np.arange(len(design)), 0))
-
-
-def expected_hazard(state: State, rows: Ints, times: Floats) -> Floats:
-    """Accumulate the fitted increments, averaged over those of these rows that are at risk."""
-    design, slots, recursion = state.equations.design, state.equations.slots, state.recursion
-    member = np.zeros((len(design), 1))
-    member[rows] = 1
-    expected = recursion.by_slot(*recursion.sums(member))[:, 0]
-    order = np.argsort(slots.time)
-    # The group's risk set takes in all strata.
-    pooled = Slots(design.event_times, np.array([0, len(design.event_times)]), rows[:0], rows[:0])
-    pooled = pooled.for_rows(design.start, design.stop, np.zeros_like(design.stratum))
-    present = at_risk(pooled).over_risk_sets(member, design.weight)[:, 0]
-    increments = expected * reciprocal(present)[np.searchsorted(pooled.time, slots.time)]
-    totals = np.append(0, np.cumsum(increments[order]))
-    return totals[np.searchsorted(slots.time[order], times, side="right")]

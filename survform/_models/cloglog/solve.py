@@ -11,7 +11,8 @@ from survform._inference.linear import inverse_or_nan
 from survform._inference.newton import SEPARATION
 from survform._inference.roots import Root, System, find_root
 from survform._inference.solution import Control
-from survform._models.cloglog.equations import Equations, Moments
+from survform._models.cloglog.equations import Equations
+from survform._models.cloglog.moments import Moments
 from survform._risk.risk import at_risk
 from survform._risk.sweep import Sweep
 
@@ -58,17 +59,23 @@ class Solver:
         return _Point(self.moments(params), self._yardstick)
 
     @cached_property
+    def _null_information(self) -> Floats:
+        return self._origin.information(self.equations.covariates, self.equations.covariates)
+
+    @cached_property
     def _yardstick(self) -> Floats:
         """The variance of U without effects, which is the same at every step and costs little."""
-        design, columns = self.equations.design, self.equations.instruments
-        per_event = self.equations.events.sum() / design.n_events
-        return self._origin.information(columns, columns) * per_event
+        equations, columns = self.equations, self.equations.instruments
+        plain = equations.weights.is_plain
+        information = (
+            self._null_information if plain else self._origin.information(columns, columns)
+        )
+        return information * equations.events.sum() / equations.design.n_events
 
     def _check_estimable(self) -> None:
         equations, layout = self.equations, self.equations.layout
         names = [parameter.name for parameter in layout.expansion.parameters]
-        information = self._origin.information(equations.covariates, equations.covariates)
-        check_information(information, equations.events.sum() * layout.spread**2, names)
+        check_information(self._null_information, equations.events.sum() * layout.spread**2, names)
         if not equations.weights.is_plain:
             names = [f"{name} with this weight=" for name in names]
             check_information(self._yardstick, np.zeros(len(names)), names)

@@ -1,6 +1,7 @@
 """Chain rows into spells of unbroken follow-up, to find each row's past."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,19 @@ class Spells:
     final: Ints
     earlier: Ints
     has_past: Bools
+
+    @cached_property
+    def entering(self) -> Ints:
+        """The rows that have a past."""
+        return self.rows[self.has_past]
+
+    @cached_property
+    def entered_from(self) -> Ints:
+        return self.before[self.has_past]
+
+    @cached_property
+    def entry_slot(self) -> Ints:
+        return self.first[self.has_past]
 
 
 def make_spells(intervals: Intervals, slots: Slots) -> Spells:

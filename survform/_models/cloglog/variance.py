@@ -6,7 +6,7 @@ import numpy as np
 
 from survform._arrays import Floats, sum_by
 from survform._inference.linear import root_of
-from survform._models.cloglog.equations import Moments
+from survform._models.cloglog.moments import Moments
 
 _LEAST_RATIO = 0.1
 
@@ -45,7 +45,7 @@ def _split(moments: Moments, totals: Floats, squares: Floats) -> tuple[Floats, F
 
 def _observed_root(moments: Moments) -> Floats:
     equations = moments.state.equations
-    weighted = moments.at_events * equations.design.weight[equations.failing, None]
+    weighted = moments.at_events * equations.failing_weight[:, None]
     totals = sum_by(equations.failing_slot, weighted, len(equations.events))
     between, within = _split(moments, totals, weighted.T @ moments.at_events)
     return np.vstack([between, root_of(within)])

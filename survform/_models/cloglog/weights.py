@@ -6,21 +6,18 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
-from survform._arrays import Floats, sum_by
+from survform._arrays import Floats
 from survform._design.design import Design
 from survform._design.parameters import TimeExpansion
 from survform._errors import DataError, FormulaError, check_choice, listing, nearest
 from survform._formula.text import squeeze
 from survform._formula.time_options import TimeFunction
+from survform._models.cloglog.optimal import log_time_slopes, weibull_shape
 from survform._risk.columns import Columns, TimeWeights
 from survform._risk.product_limit import pooled_sweep, product_limit
 
 Weight = str | TimeFunction | None
-
-_STEP = 1e-5
-_SHAPES = 0.05, 50.0
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ class Weights:
 
         wanted = list(zip(self.chosen, covariates.function_of, strict=True))
         distinct = list(dict.fromkeys(wanted))
-        time = np.column_stack([weighted(weight)[:, f] for weight, f in distinct])
+        time = np.array([weighted(weight)[:, f] for weight, f in distinct]).T
         function_of = np.array([distinct.index(pair) for pair in wanted], dtype=np.intp)
         return replace(covariates, time=TimeWeights.stepwise(time), function_of=function_of)
 
@@ -83,7 +80,7 @@ def _read_one(weight: Any) -> Weight:
 
 def _at(weight: str | TimeFunction, design: Design, times: Floats) -> Floats:
     if isinstance(weight, str):
-        if not (survival := kaplan_meier_before(design, times)).all():
+        if not (survival := _kaplan_meier_before(design, times)).all():
             raise DataError(
                 "The Kaplan-Meier weight is zero from the time "
                 f"{times[survival == 0].min():g} on, because all who had entered by then had "
@@ -102,45 +99,7 @@ def _at(weight: str | TimeFunction, design: Design, times: Floats) -> Floats:
     return values
 
 
-def kaplan_meier_before(design: Design, times: Floats) -> Floats:
+def _kaplan_meier_before(design: Design, times: Floats) -> Floats:
     """Give the pooled Kaplan-Meier curve just before each time."""
     pooled = pooled_sweep(design.start, design.stop, design.event, design.weight)
     return product_limit(pooled)[np.searchsorted(pooled.slots.time, times)]
-
-
-def log_time_slopes(expansion: TimeExpansion, times: Floats) -> Floats:
-    """Give t f'(t) for each function of time. A jump counts for nothing."""
-    below, at, above = (expansion.functions(times * np.exp(s)) for s in (-_STEP, 0, _STEP))
-    left, right = (at - below) / _STEP, (above - at) / _STEP
-    smooth = np.abs(left - right) <= 0.01 * np.abs(left)
-    gentler = np.where((np.abs(right) < np.abs(left)) | np.isnan(left), right, left)
-    return np.nan_to_num(np.where(smooth, (left + right) / 2, gentler), posinf=0, neginf=0)
-
-
-def weibull_shape(design: Design) -> float:
-    """Fit k in the cumulative hazard c t^k, with a c for each stratum and no covariates.
-
-    Zheng's optimal weight is the score at b = 0, where this is the whole model.
-    """
-    kept = design.stop > 0
-    stratum, weight, n_strata = design.stratum[kept], design.weight[kept], design.n_strata
-    mass, late = weight * design.event[kept], design.start[kept] > 0
-    events, longest = sum_by(stratum, mass, n_strata), np.zeros(n_strata)
-    if not events.any():
-        return 1.0
-    np.maximum.at(longest, stratum, design.stop[kept])
-    log_stop = np.log(design.stop[kept] / longest[stratum])
-    log_times = np.append(log_stop, np.log(design.start[kept][late] / longest[stratum[late]]))
-    signed, strata = np.append(weight, -weight[late]), np.append(stratum, stratum[late])
-
-    def profile_score(shape: float) -> float:
-        exposure = signed * np.exp(shape * log_times)
-        total, moment = (
-            sum_by(strata, part, n_strata)[events > 0] for part in (exposure, exposure * log_times)
-        )
-        return float(events.sum() / shape + mass @ log_stop - events[events > 0] @ (moment / total))
-
-    low, high = _SHAPES
-    if profile_score(low) <= 0:
-        return low
-    return high if profile_score(high) >= 0 else float(brentq(profile_score, low, high))

@@ -6,12 +6,12 @@ import numpy as np
 
 from survform._arrays import Floats
 from survform._inference.linear import inverse_or_nan
-from survform._models.cloglog.equations import Moments
+from survform._models.cloglog.moments import Moments
 from survform._models.cloglog.variance import ModelVariance, model_variance
 from survform._risk.columns import Columns, TimeWeights
 
 
-class Errors:
+class Linearized:
     """The model's own equations around their root.
 
     Robust errors are carried by subjects or clusters, and the others by the rows of

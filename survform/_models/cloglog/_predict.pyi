@@ -1,0 +1,18 @@
+from survform._arrays import Floats, Ints
+
+def along_paths(
+    slot_time: Floats,
+    baseline: Floats,
+    g: Floats,
+    tree: Floats,
+    subject: Ints,
+    first: Ints,
+    last: Ints,
+    eta: Floats,
+    x: Floats,
+    origin: Floats,
+    times: Floats,
+    most_log_risk: float,
+    monotone: bool,
+    out: Floats,
+) -> None: ...
