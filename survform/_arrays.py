@@ -1,23 +1,28 @@
 """Array types, and the few array idioms that every layer uses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from survform import _matrix
+from survform._threads import together
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
 
-def sum_by(group: Ints, values: Floats, n_groups: int) -> Floats:
-    """Add up the rows of a vector or matrix within groups."""
-    if values.ndim == 1:
-        return np.bincount(group, values, n_groups).astype(float, copy=False)
-    totals = np.empty((n_groups, values.shape[1]))
-    for j in range(values.shape[1]):
-        totals[:, j] = np.bincount(group, values[:, j], n_groups)
-    return totals
+def sum_by(group: Ints, values: Floats, n_groups: int, factor: Floats | None = None) -> Floats:
+    """Add up the rows of a vector or matrix within groups, each times its `factor`."""
+    factor = np.empty(0) if factor is None else np.ascontiguousarray(factor, dtype=float)
+    if len(values) != len(group) or len(factor) not in (0, len(group)):
+        raise ValueError("sum_by needs a group for each row")
+    matrix = np.ascontiguousarray(values[:, None] if values.ndim == 1 else values, dtype=float)
+    totals = np.zeros((n_groups, matrix.shape[1]))
+    _matrix.add_rows(np.ascontiguousarray(group, dtype=np.intp), factor, matrix, totals)
+    return totals[:, 0] if values.ndim == 1 else totals
 
 
 def expand_ranges(first: Ints, count: Ints) -> tuple[Ints, Ints]:
@@ -29,13 +34,25 @@ def expand_ranges(first: Ints, count: Ints) -> tuple[Ints, Ints]:
 def run_starts(*keys: NDArray[np.generic]) -> Bools:
     """Mark the first row of each run of equal keys."""
     starts = np.ones(len(keys[0]), dtype=bool)
-    starts[1:] = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
+    starts[1:] = keys[0][1:] != keys[0][:-1]
+    for key in keys[1:]:
+        starts[1:] |= key[1:] != key[:-1]
     return starts
 
 
 def run_ends(*keys: NDArray[np.generic]) -> Bools:
     """Mark the last row of each run of equal keys."""
     return np.roll(run_starts(*keys), -1)
+
+
+def order_by(*keys: NDArray[Any]) -> Ints:
+    """Sort stably by the first key, then the next, and so on; at once if they are in order."""
+    undecided = np.ones(max(len(keys[0]) - 1, 0), dtype=bool)
+    for key in keys:
+        if (undecided & ~(key[1:] >= key[:-1])).any():
+            return np.lexsort(keys[::-1])
+        undecided &= key[1:] == key[:-1]
+    return np.arange(len(keys[0]))
 
 
 def reciprocal(values: Floats) -> Floats:
@@ -47,6 +64,21 @@ def blocks(length: int, cells_each: int, budget: int = 1 << 22) -> Iterator[slic
     """Cut a range into slices of about `budget` cells, to bound memory and let Ctrl-C in."""
     size = max(1, budget // max(1, cells_each))
     return (slice(first, min(first + size, length)) for first in range(0, length, size))
+
+
+def side_by_side(columns: Sequence[Floats], n_rows: int) -> Floats:
+    """Make a row-major matrix of columns, in blocks that stay in the cache while they fill."""
+    matrix = np.empty((n_rows, len(columns)))
+
+    def fill(parts: list[slice]) -> None:
+        for rows in parts:
+            for j, column in enumerate(columns):
+                matrix[rows, j] = column[rows]
+
+    parts = list(blocks(n_rows, 1, 4096))
+    half = len(parts) // 2
+    together(lambda: fill(parts[:half]), lambda: fill(parts[half:]), n_rows)
+    return matrix
 
 
 def thin(values: Floats, most: int) -> Floats:

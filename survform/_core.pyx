@@ -8,15 +8,7 @@ Callers own the outputs and guarantee shapes and index ranges.
 from libc.math cimport log
 from libc.stdlib cimport calloc, free
 
-
-cdef inline void add_exactly(double* total, double* error, double value) noexcept nogil:
-    # Knuth's two-sum. Rows leave a risk set by subtraction, which would otherwise wipe out
-    # small risks that sat beside a large one.
-    cdef double before = total[0]
-    cdef double rounded = before + value
-    cdef double part = rounded - before
-    total[0] = rounded
-    error[0] += (before - (rounded - part)) + (value - part)
+from survform._inline cimport add_exactly
 
 
 cdef void* zeroed(Py_ssize_t count, size_t size) except NULL:

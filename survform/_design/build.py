@@ -30,7 +30,9 @@ def build_design(
 
     present = np.zeros(len(follow_up.subjects), dtype=bool)
     present[rows.subject] = True
-    subject, subjects = (np.cumsum(present) - 1)[rows.subject], follow_up.subjects[present]
+    subject, subjects = rows.subject, follow_up.subjects
+    if not present.all():
+        subject, subjects = (np.cumsum(present) - 1)[subject], subjects[present]
     frequency, sampling = _weights(rows, "freq_weights"), _weights(rows, "weights")
     cluster = clusters = None
     if keywords.cluster is not None:

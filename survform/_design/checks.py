@@ -1,6 +1,7 @@
 """Refuse, before any iteration, a design whose coefficients cannot be estimated."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from survform._formula.encoder import Column
 from survform._formula.terms import TWO_SCALES
 
 _UNEXPLAINED = 1e-11
+_SAMPLE = 2000
 
 
 def check_events(design: Design, n_parameters: int) -> None:
@@ -45,11 +47,19 @@ def check_fixed(
 
 def check_columns(design: Design) -> None:
     """Refuse columns that are constant or collinear, also within strata."""
+    if (stride := len(design) // (_SAMPLE + 10 * len(design.columns)) | 1) > 1:
+        with suppress(DataError, FormulaError):  # What varies in some rows varies in all of them.
+            return _check_rows(design, slice(None, None, stride))
+    return _check_rows(design, slice(None))
+
+
+def _check_rows(design: Design, rows: slice) -> None:
     columns, n_strata = design.columns, design.n_strata
-    size = np.abs(design.values).max(axis=0)
-    centred = design.values / np.where(size > 0, size, 1)
-    rows = np.bincount(design.stratum, minlength=n_strata)
-    centred -= (sum_by(design.stratum, centred, n_strata) / rows[:, None])[design.stratum]
+    values, stratum = design.values[rows], design.stratum[rows]
+    size = np.abs(values).max(axis=0)
+    centred = values / np.where(size > 0, size, 1)
+    counts = np.maximum(np.bincount(stratum, minlength=n_strata), 1)
+    centred -= (sum_by(stratum, centred, n_strata) / counts[:, None])[stratum]
     where = " within strata" * (n_strata > 1)
     if (flat := np.abs(centred).max(axis=0) <= 1e-11).any():
         raise DataError(
@@ -95,6 +105,11 @@ def dependent_set(gram: Floats) -> list[int]:
     """Find the first column that the earlier ones explain, and those that explain it."""
     scale = np.sqrt(np.diag(gram))
     correlation = gram / np.outer(scale, scale)
+    with suppress(np.linalg.LinAlgError):
+        if (np.linalg.cholesky(correlation).diagonal() ** 2 > 2 * _UNEXPLAINED).all() and (
+            np.abs(correlation - correlation.T).max(initial=0) < _UNEXPLAINED / 100
+        ):
+            return []
     left = correlation.copy()
     for j in range(len(gram)):
         if left[j, j] < _UNEXPLAINED:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from survform import _matrix
 from survform._arrays import Bools, Floats, Ints, sum_by
 from survform._design.recipe import Recipe
 from survform._design.table import Frame
@@ -22,10 +23,19 @@ class Units:
     count: int
 
     def totals(self, row_values: Floats) -> Floats:
-        return sum_by(self.index, row_values * self.scale[:, None], self.count)
+        return sum_by(self.index, row_values, self.count, self.scale)
 
     def select(self, rows: Ints) -> "Units":
         return Units(self.index[rows], self.scale[rows], self.count)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Each column's mean and standard deviation over the rows, and its mean over the events."""
+
+    mean: Floats
+    deviation: Floats
+    at_events: Floats
 
 
 @dataclass(frozen=True)
@@ -79,7 +89,8 @@ class Design(Intervals):
 
     def in_roles(self, *roles: str) -> Ints:
         """Give the positions of the columns in these roles."""
-        return np.flatnonzero([column.term.role in roles for column in self.columns])
+        positions = [j for j, column in enumerate(self.columns) if column.term.role in roles]
+        return np.array(positions, dtype=np.intp)
 
     @cached_property
     def weight(self) -> Floats:
@@ -87,6 +98,8 @@ class Design(Intervals):
 
     @cached_property
     def n_subjects(self) -> int:
+        if len(self.subjects) == len(self):
+            return int(self.frequency.sum())
         copies = np.zeros(len(self.subjects))
         copies[self.subject] = self.frequency
         return int(copies.sum())
@@ -98,7 +111,7 @@ class Design(Intervals):
 
     @cached_property
     def n_events(self) -> int:
-        return int(self.frequency[self.event].sum())
+        return int((self.frequency * self.event).sum())
 
     @cached_property
     def event_times(self) -> Floats:
@@ -107,6 +120,8 @@ class Design(Intervals):
 
     @cached_property
     def has_repeated_events(self) -> bool:
+        if len(self.subjects) == len(self):
+            return False
         return bool(np.bincount(self.subject[self.event]).max(initial=0) > 1)
 
     @property
@@ -139,10 +154,18 @@ class Design(Intervals):
         keys = (self.weight, self.offset, self.stratum, self.event, self.start, self.stop)
         return np.lexsort((*self.event_values.T, self.event_known, *self.values.T, *keys))
 
+    @cached_property
+    def moments(self) -> Moments:
+        mass, sums = self.weight * self.event, np.zeros((3, self.values.shape[1]))
+        _matrix.add_moments(self.values, mass, sums)
+        gap, first = sums[0] / len(self), self.values[0]
+        deviation = np.sqrt(np.maximum(sums[1] / len(self) - gap**2, 0))
+        return Moments(first + gap, deviation, first + sums[2] / mass.sum())
+
     def event_mean(self, values: Floats) -> Floats:
         """Average row values over the events: a centre that splitting a row does not move."""
-        weight = self.weight[self.event]
-        return weight @ values[self.event] / weight.sum()
+        mass = self.weight * self.event
+        return mass @ values / mass.sum()
 
     def event_quantiles(self, levels: Floats) -> Floats:
         """Give ``np.quantile`` of the event times, each repeated by its frequency."""
@@ -176,7 +199,11 @@ class Design(Intervals):
 
     def resampled(self, frequency: Floats) -> "Design":
         """Give the design with these row frequencies, without the rows that get none."""
-        keep = frequency > 0
+        keep = np.flatnonzero(frequency > 0)
+        return self.subset(keep, frequency[keep])
+
+    def subset(self, keep: Ints, frequency: Floats) -> "Design":
+        """Give the design of these rows, with these frequencies."""
         present, subject = np.unique(self.subject[keep], return_inverse=True)
         cluster = self.cluster
         return replace(
@@ -185,12 +212,12 @@ class Design(Intervals):
             stop=self.stop[keep],
             stratum=self.stratum[keep],
             subject=subject,
-            values=self.values[keep],
+            values=self.values.take(keep, axis=0),
             offset=self.offset[keep],
             event=self.event[keep],
             event_known=self.event_known[keep],
             event_values=self.event_values[keep],
-            frequency=frequency[keep],
+            frequency=frequency,
             sampling=self.sampling[keep],
             cluster=None if cluster is None else np.unique(cluster[keep], return_inverse=True)[1],
             labels=self.labels[keep],

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survform._arrays import Bools, Floats, Ints, run_starts
+from survform._arrays import Bools, Floats, Ints, order_by, run_starts
 from survform._design.recipe import Keywords, Recipe
 from survform._design.response import check_order, read_event, read_time, refuse_infinite
 from survform._design.rows import Dropped, Rows, refuse_overlaps, refuse_varying, whole_subjects
-from survform._design.table import Frame, Table
+from survform._design.table import Frame, Table, missing_in
 from survform._design.times import merge_close_times
 from survform._design.visits import Visits, attach_visits, one_row_per_subject
 from survform._errors import DataError, listing, rows_at
@@ -67,13 +67,13 @@ def read_follow_up(
     required = (rows.start, rows.stop, rows.event)[: 3 if recipe.formula.event_model is None else 2]
     for name, values in zip(names, required, strict=False):
         gaps[name] = gaps.get(name, False) | np.isnan(values)
-    gaps |= {show(key): pd.isna(rows.frame[key].values) for key in needs if key in rows.frame}
+    gaps |= {show(key): missing_in(rows.frame[key]) for key in needs if key in rows.frame}
     if response.kind != "Surv":
         gaps = whole_subjects(gaps, rows.subject)
     # Where the response is repeated, rows are counted as visits and not again as subjects.
     tally = Dropped(keywords.missing, {}, dropped.incomplete_columns) if repeated else dropped
     rows = rows.select(tally.incomplete(gaps, rows.labels))
-    followed = np.unique(rows.subject) if visits is not None else None
+    followed = rows.subject if visits is not None else None
     rows = rows.select(dropped.record("no follow-up", _empty_rows(rows, recipe)))
     if keywords.id is not None:
         refuse_overlaps(rows, subjects, has_start=recipe.start is not None)
@@ -168,7 +168,7 @@ def _chain_events(rows: Rows, kind: str, keywords: Keywords) -> Rows:
             f"{kind}(time, event) takes id= and no visits: one row for each event or end of "
             "follow-up, with time counted from the subject's origin."
         )
-    order = np.lexsort((-rows.event, rows.stop, rows.subject))
+    order = order_by(rows.subject, rows.stop, -rows.event)
     start = np.empty(len(rows))
     start[order] = np.where(run_starts(rows.subject[order]), 0, np.roll(rows.stop[order], 1))
     repeats = (start == rows.stop) & (rows.event == 1) & (rows.subject >= 0)

@@ -81,9 +81,11 @@ class TimeExpansion:
 
     def spread(self, design: Design) -> Floats:
         """Give how far each parameter's column typically differs between rows."""
+        if not self.bases:
+            return design.moments.deviation
         functions = self.functions(design.stop[design.event])
         size = np.sqrt(np.average(functions**2, 0, design.weight[design.event]))
-        return design.values.std(axis=0)[self.value_of] * size[self.function_of]
+        return design.moments.deviation[self.value_of] * size[self.function_of]
 
     def effect_weights(self, column: Column, times: Floats) -> Floats:
         """Give the matrix that maps the parameters to a covariate's whole effect at each time."""

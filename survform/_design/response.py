@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survform._arrays import Floats
+from survform._arrays import Bools, Floats
 from survform._design.table import Frame, known_rows, take
 from survform._errors import DataError, listing, rows_at
 from survform._formula.scope import Scope
-from survform._formula.values import as_numbers, is_text, refuse_numbers_as_text
+from survform._formula.values import as_numbers, is_numeric, is_text, refuse_numbers_as_text
 
 _EVENT_WORDS = {"true": 1, "yes": 1, "1": 1, "1.0": 1, "false": 0, "no": 0, "0": 0, "0.0": 0}
 
 
-def _evaluate(code: str, scope: Scope, frame: Frame, n_rows: int) -> tuple[pd.Series, Floats]:
+def _evaluate(code: str, scope: Scope, frame: Frame, n_rows: int) -> tuple[pd.Series, Bools]:
     """Evaluate on the rows whose inputs are known, lest ``NaN == 2`` pass for a censoring."""
     known = known_rows(frame, scope.required_in(code), n_rows)
     used = take({alias: frame[alias] for alias in scope.columns_in(code)}, known)
@@ -25,15 +25,24 @@ def _evaluate(code: str, scope: Scope, frame: Frame, n_rows: int) -> tuple[pd.Se
             if is_text(column):
                 refuse_numbers_as_text(scope.show(alias), column, may_be_factor=False)
         raise
-    if np.shape(values) != (known.sum(),):
+    if np.shape(values) != (np.count_nonzero(known),):
         raise DataError(f"{scope.show(code)} must give one value for each row.")
-    return pd.Series(values), np.where(known, 0.0, np.nan)
+    return values if type(values) is pd.Series else pd.Series(values), known
+
+
+def _in_place(values: Floats, known: Bools) -> Floats:
+    """Give a value for every row, NaN where it is not known."""
+    if len(values) == len(known):
+        return values.copy()
+    filled = np.full(len(known), np.nan)
+    filled[known] = values
+    return filled
 
 
 def read_time(code: str, scope: Scope, frame: Frame, labels: pd.Index) -> tuple[Floats, bool]:
     """Return the times, NaN where missing, and whether they were durations turned into days."""
-    values, times = _evaluate(code, scope, frame, len(labels))
-    times[times == 0] = as_numbers(scope.show(code), values)
+    values, known = _evaluate(code, scope, frame, len(labels))
+    times = _in_place(as_numbers(scope.show(code), values), known)
     refuse_infinite(scope.show(code), times, labels)
     return times, values.dtype.kind == "m"
 
@@ -63,20 +72,21 @@ def read_event(code: str | None, scope: Scope, frame: Frame, labels: pd.Index) -
     """Return 1 for an event, 0 for none and NaN where it is not known."""
     if code is None:
         return np.ones(len(labels))
-    values, event = _evaluate(code, scope, frame, len(labels))
+    values, known = _evaluate(code, scope, frame, len(labels))
+    if is_numeric(values) and ((flags := values.values) == (flags != 0)).all():
+        return _in_place(flags.astype(float), known)
     codes, found = pd.factorize(values)
     meanings = np.array([*map(_meaning, found), np.nan])
     if (meanings < 0).any():
         name, found = scope.show(code), sorted(found.tolist(), key=str)
         example = next((c for c in found if c == 2 or str(c).lower() == "dead"), found[-1])
-        odd = labels[event == 0][meanings[codes] < 0]
+        odd = labels[known][meanings[codes] < 0]
         raise DataError(
             f"The event {name!r} must be 0/1, true/false or yes/no, but its codes are "
             f"{listing(found, 8)}, as in {rows_at(odd)}. Say which code is the event, for "
             f"example Surv(time, {name} == {2 if example == 2 else example!r})."
         )
-    event[event == 0] = meanings[codes]
-    return event
+    return _in_place(meanings[codes], known)
 
 
 def _meaning(code: Any) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from survform._arrays import Bools, Floats, Ints
+from survform._arrays import Bools, Floats, Ints, order_by
 from survform._design.table import Frame, take
 from survform._errors import DataError, listing, rows_at
 
@@ -50,7 +50,7 @@ class Dropped:
 
     def record(self, reason: str, rows: Bools) -> Bools:
         """Count the marked rows, and return the mask of those that stay."""
-        if count := int(rows.sum()):
+        if count := int(np.count_nonzero(rows)):
             self.counts[reason] = self.counts.get(reason, 0) + count
         return ~rows
 
@@ -59,8 +59,10 @@ class Dropped:
     ) -> Bools:
         """Treat rows with a gap in any named column as missing; return the mask of the rest."""
         gaps = {name: rows for name, rows in gaps.items() if rows.any()}
-        rows = np.logical_or.reduce([np.zeros(len(labels), dtype=bool), *gaps.values()])
-        if gaps and self.missing == "raise":
+        if not gaps:
+            return np.ones(len(labels), dtype=bool)
+        rows = np.logical_or.reduce(list(gaps.values()))
+        if self.missing == "raise":
             raise DataError(
                 f"Values of {listing(gaps, 20)} are missing in {rows_at(labels[rows])}. Fill "
                 "them in, or pass missing='drop' to leave those rows out."
@@ -71,9 +73,9 @@ class Dropped:
 
 def refuse_overlaps(rows: Rows, subjects: pd.Index, has_start: bool) -> None:
     """Raise if a subject is at risk twice at one time."""
-    if len(subjects) == len(rows) and len(np.unique(rows.subject)) == len(rows):
+    if np.bincount(rows.subject).max(initial=0) <= 1:
         return
-    order = np.lexsort((rows.stop, rows.start, rows.subject))
+    order = order_by(rows.subject, rows.start, rows.stop)
     subject, start, stop = rows.subject[order], rows.start[order], rows.stop[order]
     clash = (subject[1:] == subject[:-1]) & ((start[1:] < stop[:-1]) | (start[1:] == 0))
     if clash.any():
@@ -92,6 +94,8 @@ def refuse_overlaps(rows: Rows, subjects: pd.Index, has_start: bool) -> None:
 
 def varying_subjects(values: np.ndarray, subject: Ints, tolerance: float = 0.0) -> Ints:
     """List the subjects whose rows do not all hold one value."""
+    if (subject[1:] > subject[:-1]).all():
+        return subject[:0]
     one_row = np.empty(subject.max(initial=-1) + 1, dtype=np.intp)
     one_row[subject] = np.arange(len(subject))
     return np.unique(subject[np.abs(values - values[one_row[subject]]) > tolerance])

@@ -14,6 +14,8 @@ from survform._errors import DataError, FormulaError
 
 Frame = dict[str, pd.Series]
 
+_PLAIN = frozenset(map(np.dtype, (bool, np.int64, np.float64)))
+
 
 class Table:
     """A pandas, polars or Arrow table. Columns come out indexed by position."""
@@ -36,7 +38,8 @@ class Table:
                 ) from None
             self.labels = pd.RangeIndex(len(data))
         self._data = data
-        self.columns = [str(column) for column in data.columns]
+        self._headers = list(data.columns)
+        self.columns = [str(header) for header in self._headers]
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -47,7 +50,9 @@ class Table:
         if self.columns.count(column) > 1:
             raise DataError(f"Several columns of {self.name} are called {column!r}; rename them.")
         if isinstance(self._data, pd.DataFrame):
-            return _plain(self._data.iloc[:, self.columns.index(column)])
+            position = self.columns.index(column)
+            by_name = isinstance(self._headers[position], str) and self._data.columns.is_unique
+            return _plain(self._data[column] if by_name else self._data.iloc[:, position])
         return _plain(_from_narwhals(self._data[column]))
 
     def top_cells(self) -> list[str]:
@@ -95,8 +100,13 @@ def take(frame: Frame, rows: Ints | Bools) -> Frame:
 def known_rows(frame: Frame, keys: Iterable[str], n_rows: int) -> Bools:
     known = np.ones(n_rows, dtype=bool)
     for key in keys:
-        known &= pd.notna(frame[key].values)
+        known &= ~missing_in(frame[key])
     return known
+
+
+def missing_in(column: pd.Series) -> Bools:
+    values = column.values
+    return np.isnan(values) if values.dtype in _PLAIN else pd.isna(values)
 
 
 def _from_mapping(data: Mapping[Any, Any], name: str) -> pd.DataFrame:
@@ -118,7 +128,9 @@ def _from_narwhals(column: Any) -> pd.Series:
 
 def _plain(column: pd.Series) -> pd.Series:
     """Reduce to bool, int64, float64, datetime, timedelta, category or object."""
-    dtype = column.dtype
+    dtype, index = column.dtype, column.index
+    if dtype in _PLAIN and isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
+        return column
     if isinstance(dtype, pd.CategoricalDtype):
         return pd.Series(column.array)
     if dtype.kind in "biuf":

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from survform._arrays import Floats
+from survform._arrays import Floats, run_starts
 from survform._errors import DataError
 from survform._formula.values import as_numbers
 
@@ -19,32 +19,56 @@ def merge_close_times(arrays: Sequence[Floats]) -> tuple[list[Floats], float]:
     The tolerance follows the median distance from the earliest time, so that neither the unit,
     a distant origin nor a few huge times change what is merged. Returns it too.
     """
-    distinct = np.unique(np.concatenate(arrays))
-    distinct = distinct[np.isfinite(distinct)]
+    # Starts are often all 0, which need not be sorted more than once.
+    distinct = _distinct(np.concatenate([times if times.any() else times[:1] for times in arrays]))
     if not len(distinct):
         return list(arrays), 0.0
     origin = max(distinct[0], 0.0)
     middle = abs(distinct[len(distinct) // 2])
     spread = abs(middle - origin) if len(distinct) > 4 else abs(distinct[-1] - origin)
     tolerance = float(_OF_SPREAD * spread + _OF_SIZE * middle)
-    distinct = np.union1d(distinct, [0.0])
-    apart = np.diff(distinct, prepend=-np.inf) > tolerance
-    if apart.all():
+    zero = int(np.searchsorted(distinct, 0.0))
+    if zero == len(distinct) or distinct[zero]:
+        distinct = np.insert(distinct, zero, 0.0)
+    if not len(close := np.flatnonzero(distinct[1:] - distinct[:-1] <= tolerance)):
         return list(arrays), tolerance
+    chained = distinct[np.union1d(close, close + 1)]
+    apart = np.diff(chained, prepend=-np.inf) > tolerance
     chain = np.cumsum(apart) - 1
-    merged = distinct[apart][chain]
-    merged[chain == chain[np.searchsorted(distinct, 0.0)]] = 0.0
-    moved = merged != distinct
-    return [snap(times, distinct[moved], 0.0, merged[moved]) for times in arrays], tolerance
+    merged = chained[apart][chain]
+    merged[np.isin(chain, chain[chained == 0])] = 0.0
+    moved = merged != chained
+    return [_replace(times, chained[moved], merged[moved]) for times in arrays], tolerance
 
 
-def snap(times: Floats, known: Floats, tolerance: float, onto: Floats | None = None) -> Floats:
-    """Move times within `tolerance` of a sorted `known` time to it, or to its partner in `onto`."""
+def _distinct(times: Floats) -> Floats:
+    """Sort in place, and give the distinct finite times."""
+    times.sort()
+    times = times[np.searchsorted(times, -np.inf, side="right") : np.searchsorted(times, np.inf)]
+    return times[run_starts(times)]
+
+
+def _replace(times: Floats, old: Floats, new: Floats) -> Floats:
+    """Replace the sorted times `old`, which are usually few among many."""
+    if not times.any():
+        return times
+    # Their last bits rule out nearly all other times, far sooner than a search would.
+    possible = np.zeros(1 << 16, dtype=bool)
+    possible[old.view(np.int64).astype(np.uint16)] = True
+    rows = np.flatnonzero(possible[times.view(np.int64).astype(np.uint16)])
+    at = np.minimum(np.searchsorted(old, times[rows]), len(old) - 1)
+    times, found = times.copy(), old[at] == times[rows]
+    times[rows[found]] = new[at[found]]
+    return times
+
+
+def snap(times: Floats, known: Floats, tolerance: float) -> Floats:
+    """Move times within `tolerance` of a sorted `known` time to it."""
     if not len(known):
         return times
     at = np.minimum(np.searchsorted(known, times - tolerance), len(known) - 1)
     close = np.abs(known[at] - times) <= tolerance
-    return np.where(close, (known if onto is None else onto)[at], times)
+    return np.where(close, known[at], times)
 
 
 def read_times(times: Any, name: str = "times") -> Floats:

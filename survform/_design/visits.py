@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from survform._arrays import Bools, Floats, Ints, expand_ranges, run_ends, run_starts
+from survform._arrays import Bools, Floats, Ints, expand_ranges, order_by, run_ends, run_starts
 from survform._design.rows import Dropped, Rows, varying_subjects
 from survform._design.table import Frame, take
 from survform._errors import DataError, rows_at
@@ -22,6 +23,8 @@ class Visits:
     labels: pd.Index
 
     def select(self, rows: Ints | Bools) -> "Visits":
+        if rows.dtype == bool and rows.all():
+            return self
         frame = take(self.frame, rows)
         return Visits(self.subject[rows], self.time[rows], frame, self.labels[rows])
 
@@ -67,7 +70,7 @@ def attach_visits(
 
 def _carry_forward(visits: Visits, show: Callable[[str], str], subjects: pd.Index) -> Visits:
     """Sort, merge visits at one time, and fill each gap with the last value observed."""
-    visits = visits.select(np.lexsort((visits.time, visits.subject)))
+    visits = visits.select(order_by(visits.subject, visits.time))
     position = np.arange(len(visits.time))
     subject_first = np.maximum.accumulate(np.where(run_starts(visits.subject), position, 0))
     occasion = np.cumsum(run_starts(visits.subject, visits.time))
@@ -88,19 +91,20 @@ def _carry_forward(visits: Visits, show: Callable[[str], str], subjects: pd.Inde
     return replace(visits, frame=filled).select(run_ends(visits.subject, visits.time))
 
 
+def _pairs(subject: Ints, time: Floats) -> NDArray[np.complex128]:
+    """Make keys that sort by subject and then by time, as complex numbers do."""
+    keys = subject.astype(complex)
+    keys.imag = time
+    return keys
+
+
 def _intersect(episodes: Rows, visits: Visits) -> Rows:
     """Make a row for each overlap of an episode with an interval (visit, next visit]."""
-    episodes = episodes.select(np.lexsort((episodes.start, episodes.subject)))
-    distinct = np.unique(visits.time)
-    stride = len(distinct) + 1
-    keys = visits.subject * stride + np.searchsorted(distinct, visits.time)
-
-    def visits_before(rank: Ints) -> Ints:
-        return np.searchsorted(keys, episodes.subject * stride + rank)
-
-    by_start = visits_before(np.searchsorted(distinct, episodes.start, side="right"))
-    first = np.maximum(by_start - 1, visits_before(np.zeros_like(by_start)))
-    last = np.maximum(visits_before(np.searchsorted(distinct, episodes.stop)), by_start)
+    episodes = episodes.select(order_by(episodes.subject, episodes.start))
+    keys = _pairs(visits.subject, visits.time)
+    by_start = np.searchsorted(keys, _pairs(episodes.subject, episodes.start), side="right")
+    first = np.maximum(by_start - 1, np.searchsorted(visits.subject, episodes.subject))
+    last = np.maximum(np.searchsorted(keys, _pairs(episodes.subject, episodes.stop)), by_start)
     episode, visit = expand_ranges(first, last - first)
     rows = episodes.select(episode)
     next_visit = np.where(run_ends(visits.subject), np.inf, np.roll(visits.time, -1))

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,14 @@ from formulaic.materializers.types import FactorValues
 from formulaic.parser.types import Factor
 from formulaic.parser.types import Term as Product
 
-from survform._arrays import Bools, Floats, Ints
+from survform._arrays import Bools, Floats, Ints, side_by_side
 from survform._errors import DataError, listing, rows_at
 from survform._formula.scope import Scope
 from survform._formula.terms import Term
 from survform._formula.values import (
     as_levels,
     as_numbers,
+    is_numeric,
     is_text,
     refuse_numbers_as_text,
     warn_of_near_twins,
@@ -27,6 +29,8 @@ from survform._formula.values import (
 from survform._limits import limits
 
 Frame = Mapping[str, pd.Series]
+
+_ONE_STRATUM = pd.MultiIndex.from_arrays([[0]])
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Encoder:
         self.uses = list(dict.fromkeys(a for code in codes for a in scope.columns_in(code)))
         self.needs = list(dict.fromkeys(a for code in codes for a in scope.required_in(code)))
         self.columns: list[Column] = []
-        self.strata_levels = pd.MultiIndex.from_arrays([[0]])
+        self.strata_levels = _ONE_STRATUM
         self._transform_state: dict[str, Any] = {}
         self._levels: dict[str, pd.Index] = {}
         self._text_columns: set[str] = set()
@@ -104,6 +108,10 @@ class Encoder:
 
         def checked(code: str, levels_only: bool = False, numbers_only: bool = False) -> Any:
             name, value = self.scope.show(code), self._evaluate(code, frame, state, len(labels))
+            if is_numeric(value) and not levels_only and code not in self._levels:
+                value = as_numbers(name, value)
+                if np.isfinite(value).all():
+                    return value
             inner = _unwrap(value)
             if (levels_only or numbers_only) and (isinstance(inner, dict) or np.ndim(inner) != 1):
                 raise DataError(
@@ -138,6 +146,8 @@ class Encoder:
                 if is_text(frame[alias]):
                     refuse_numbers_as_text(self.scope.show(alias), frame[alias])
             raise
+        if code in frame:
+            return value
         inner = _unwrap(value)
         parts = list(inner.values()) if isinstance(inner, dict) else [inner]
         if not parts or any(np.shape(part)[:1] != (n_rows,) for part in parts):
@@ -201,28 +211,41 @@ class Encoder:
 
     def _matrix(self, factors: dict[str, Any], n_rows: int, learning: bool) -> Floats:
         """Code together all terms that share a function of time, so that contrasts agree."""
-        coded: dict[Term, tuple[list[str], Floats]] = {}
+        coded: dict[Term, tuple[list[str], list[Floats]]] = {}
+        numeric = {code for code, value in factors.items() if is_numeric(value)}
         for function in dict.fromkeys(term.time.function_name for term in self.terms):
             terms = [term for term in self.terms if term.time.function_name == function]
-            spec = _specify(terms) if learning else copy.deepcopy(self._specs[function])
-            try:
-                matrix = spec.get_model_matrix(pd.DataFrame(index=range(n_rows)), context=factors)
-            except Exception as error:
-                names = listing(term.name for term in terms)
-                raise DataError(self.scope.show(f"Cannot code {names}: {error}")) from error
-            spec = self._specs.setdefault(function, matrix.model_spec)
-            values, names_in_order = np.asarray(matrix, dtype=float), spec.column_names
-            spans = {frozenset(f.expr for f in p.factors): s for p, s in spec.term_slices.items()}
+            # A product of plain numbers needs no coding, unless a contrast depends on it.
+            mixed = [set(t.factors) for t in terms if not numeric.issuperset(t.factors)]
+            hard = [t for t in terms if any(held.issuperset(t.factors) for held in mixed)]
+            coded |= self._code(hard, factors, n_rows, learning) if hard else {}
             for term in terms:
-                span = spans[frozenset(term.factors)]
-                coded[term] = list(names_in_order[span]), values[:, span]
+                if term not in coded:
+                    product = reduce(np.multiply, [factors[code] for code in term.factors])
+                    coded[term] = [":".join(term.factors)], [product]
         if learning:
             self.columns = [
                 Column(term, self.scope.show(text))
                 for term in self.terms
                 for text in coded[term][0]
             ]
-        return np.hstack([np.empty((n_rows, 0)), *(coded[term][1] for term in self.terms)])
+        return side_by_side([c for term in self.terms for c in coded[term][1]], n_rows)
+
+    def _code(
+        self, terms: list[Term], factors: dict[str, Any], n_rows: int, learning: bool
+    ) -> dict[Term, tuple[list[str], list[Floats]]]:
+        function = terms[0].time.function_name
+        spec = _specify(terms) if learning else copy.deepcopy(self._specs[function])
+        try:
+            matrix = spec.get_model_matrix(pd.DataFrame(index=range(n_rows)), context=factors)
+        except Exception as error:
+            names = listing(term.name for term in terms)
+            raise DataError(self.scope.show(f"Cannot code {names}: {error}")) from error
+        spec = self._specs.setdefault(function, matrix.model_spec)
+        columns, names_in_order = list(np.asarray(matrix, dtype=float).T), list(spec.column_names)
+        slices = {frozenset(f.expr for f in p.factors): s for p, s in spec.term_slices.items()}
+        spans = {term: slices[frozenset(term.factors)] for term in terms}
+        return {term: (names_in_order[span], columns[span]) for term, span in spans.items()}
 
     def _stratum(self, keys: list[pd.Series], labels: pd.Index, learning: bool) -> Ints:
         if not keys:

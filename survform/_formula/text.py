@@ -7,7 +7,7 @@ from survform._errors import FormulaError
 from survform._limits import limits
 
 QUOTED = r""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`"""
-_PIECE = re.compile(rf"{QUOTED}|\*\*|.", re.DOTALL)
+_PIECE = re.compile(rf"{QUOTED}|\*\*|[\w\s]+|.", re.DOTALL)
 TOO_DEEP = (
     "An expression chains more operators than Python's recursion limit allows. Compute it as a "
     "column of the data instead."
@@ -16,7 +16,7 @@ _CLOSER = {"(": ")", "[": "]", "{": "}"}
 
 
 def _pieces(text: str) -> Iterator[tuple[re.Match[str], int]]:
-    """Yield each character or quoted run, with the number of brackets around it."""
+    """Yield each symbol, run of words or quoted run, with the number of brackets around it."""
     expected: list[str] = []
     for match in _PIECE.finditer(text):
         piece = match[0]

@@ -15,8 +15,16 @@ _NUMBER_LIKE = re.compile(r"[<>≤≥=\s]*[-+\u2212]?[.,]?\d[\d\s.,']*([eE][-+]?
 _DATE_LIKE = re.compile(r"\s*\d{1,4}([-/.])(\d{1,2}|[^\W\d]{3,9})\1\d{1,4}([ T].*)?")
 
 
+def is_numeric(values: Any) -> bool:
+    """Say whether this is one column of numpy's own numbers, which needs no closer look."""
+    if type(values) not in (pd.Series, np.ndarray):
+        return False
+    dtype = values.dtype
+    return isinstance(dtype, np.dtype) and dtype.kind in "biuf" and values.ndim == 1
+
+
 def is_text(values: pd.Series) -> bool:
-    return pd.api.types.is_object_dtype(values) or isinstance(values.dtype, pd.StringDtype)
+    return values.dtype == object or isinstance(values.dtype, pd.StringDtype)
 
 
 def refuse_numbers_as_text(name: str, values: pd.Series, may_be_factor: bool = True) -> None:
@@ -53,6 +61,8 @@ def refuse_numbers_as_text(name: str, values: pd.Series, may_be_factor: bool = T
 
 def as_numbers(name: str, values: Any) -> Floats:
     """Convert to floats; durations become days."""
+    if is_numeric(values):
+        return np.asarray(values.values if isinstance(values, pd.Series) else values, dtype=float)
     series = pd.Series(values)
     if isinstance(series.dtype, pd.CategoricalDtype):
         series = pd.Series(np.asarray(series))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Protocol
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -46,14 +46,17 @@ class Point(Protocol):
         """Give -dU/db, stepping each rough parameter by its width either way."""
 
 
+P = TypeVar("P", bound=Point)
+
+
 @dataclass(frozen=True)
-class System:
+class System(Generic[P]):
     """Equations to solve. `spread` is as for `maximize`, and 0 for a linear parameter.
 
     `reach`, if given, is the longest step for each rough parameter.
     """
 
-    at: Callable[[Floats], Point]
+    at: Callable[[Floats], P]
     rough: Ints
     spread: Floats
     reach: Floats | None = None
@@ -116,38 +119,64 @@ def _capped(system: System, step: Floats) -> Floats:
     return step / max(1.0, excess)
 
 
-def find_root(system: System, start: Floats, widths: Floats, control: Control) -> Root:
-    """Take Newton steps, halved until the norm falls; where steps of U block them, straddle."""
+def approach(system: System[P], start: Floats, slope: Floats, variance: Floats) -> tuple[P, bool]:
+    """Near a root by Broyden's method, from rough values of -dU/db and V and then U alone.
+
+    Gives the best point, and whether it is within the default tolerance.
+    """
+    precision, bread = inverse(variance), inverse(slope)
+    tolerance = (_ROUGH_TOLERANCE if len(system.rough) else _SMOOTH_TOLERANCE) / 2
+    params, point = start, system.at(start)
+    while (norm := point.score @ precision @ point.score) > tolerance:
+        step = _capped(system, bread @ point.score)
+        moved = system.at(params + step)
+        if not moved.score @ precision @ moved.score < 0.7 * norm:
+            break
+        fall = point.score - moved.score
+        direction = precision @ fall
+        bread = bread + np.outer(step - bread @ fall, direction) / (direction @ fall)
+        params, point = params + step, moved
+    return point, bool(norm <= tolerance)
+
+
+def find_root(
+    system: System[P], start: Floats, widths: Floats, control: Control, first: P | None = None
+) -> tuple[Root, P]:
+    """Take Newton steps, halved until the norm falls; where steps of U block them, straddle.
+
+    `first` is the equations at the start, if they are at hand. Gives them at the end too.
+    """
     rough = bool(len(system.rough))
     tolerance = control.tol or (_ROUGH_TOLERANCE if rough else _SMOOTH_TOLERANCE)
     params, local, straddles, iteration = start, None, 0, 0
     with np.errstate(all="ignore"):
-        point = system.at(params)
+        point = system.at(params) if first is None else first
         try:
             for iteration in range(control.maxiter + 1):
                 local = _linearize(system, params, point, widths)
                 widths, norm = _next_widths(system, local), local.norm(local.score)
                 if norm <= tolerance:
-                    return _settle(system, local, point, iteration)
+                    return _settle(system, local, point, iteration), point
                 if iteration == control.maxiter:
-                    return _failed(local, iteration, f"maxiter={control.maxiter} was reached")
+                    failure = f"maxiter={control.maxiter} was reached"
+                    return _failed(local, iteration, failure), point
                 if (moved := _line_search(system, local, norm)) is not None:
                     params, point = moved
                 elif not rough and norm < 1e-10:  # Rounding, not the lack of a root.
-                    return _settle(system, local, point, iteration)
+                    return _settle(system, local, point, iteration), point
                 elif not rough or (straddles := straddles + 1) > 3:
                     break
                 else:
                     params, point, crossed = _straddle(system, local, tolerance)
                     if crossed:
                         local = _linearize(system, params, point, widths)
-                        return _settle(system, local, point, iteration + 1)
+                        return _settle(system, local, point, iteration + 1), point
             assert local is not None
-            return _failed(local, iteration, _NO_ROOT)
+            return _failed(local, iteration, _NO_ROOT), point
         except LinAlgError:
             travelled = np.abs(params - start) * system.spread
             culprits = np.flatnonzero(travelled >= 0.5 * travelled.max())
-            return Root(params, iteration, _FLAT, tuple(culprits), widths=widths)
+            return Root(params, iteration, _FLAT, tuple(culprits), widths=widths), point
 
 
 def _failed(local: _Local, iterations: int, failure: str) -> Root:
@@ -156,7 +185,7 @@ def _failed(local: _Local, iterations: int, failure: str) -> Root:
     return Root(local.params, iterations, failure, culprits, local.norm(local.score), local.widths)
 
 
-def _line_search(system: System, local: _Local, norm: float) -> tuple[Floats, Point] | None:
+def _line_search(system: System[P], local: _Local, norm: float) -> tuple[Floats, P] | None:
     step = _capped(system, local.inverse_slope @ local.score)
     # Small gains near a root of rough equations are luck, and straddling gets there sooner.
     halvings, gain = (20, 1e-4) if not len(system.rough) else (3, 0.3) if norm < 1 else (8, 0.01)
@@ -168,7 +197,7 @@ def _line_search(system: System, local: _Local, norm: float) -> tuple[Floats, Po
     return None
 
 
-def _straddle(system: System, local: _Local, tolerance: float) -> tuple[Floats, Point, bool]:
+def _straddle(system: System[P], local: _Local, tolerance: float) -> tuple[Floats, P, bool]:
     """Step on with a fixed slope, uphill too, halving the rough steps at each turn.
 
     This closes in on a place where U changes sign, which is the root of a step function.

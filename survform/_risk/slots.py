@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from survform._arrays import Bools, Floats, Ints
+from survform._risk.ordering import NEW_TIME, POSITION, in_order, late_entries
 
 
 @dataclass(frozen=True)
@@ -63,25 +64,25 @@ def make_slots(
 
     In the second case `extra` adds further (times, strata).
     """
-    n = len(stop)
-    late = np.flatnonzero(start > 0)
-    # Most rows start where the one before stopped, which saves sorting that time twice.
-    follows = (late > 0) & (start[late] == stop[late - 1]) & (stratum[late] == stratum[late - 1])
-    entering, following = late[~follows], late[follows]
+    n, (entering, following) = len(stop), late_entries(start, stop, stratum)
     more_times, more_strata = extra or (np.empty(0), np.empty(0, dtype=np.intp))
-    time, rank = np.unique(np.concatenate([stop, start[entering], more_times]), return_inverse=True)
-    stratum_of = np.zeros(len(time), dtype=np.intp)
+    time = np.concatenate([stop, start[entering], more_times])
+    strata = np.concatenate([stratum, stratum[entering], more_strata]) if n_strata > 1 else stratum
+    tag = np.ones(len(time), dtype=np.uint8)
+    if event is not None:
+        tag[:n], tag[n:] = event, 0
+    time, code = in_order(time, strata, n_strata, tag)
+    opens = (code & NEW_TIME).astype(bool)
+    if event is not None:
+        at = np.flatnonzero(opens)
+        opens[at] = np.bitwise_or.reduceat(code, at) & 1 if len(at) else False
+    code >>= POSITION
+    ended = np.empty(len(time), dtype=np.intp)
+    ended[code] = np.cumsum(opens)
+    time = time[opens]
+    bounds = np.array([0, len(time)], dtype=np.intp)
     if n_strata > 1:
-        strata = np.concatenate([stratum, stratum[entering], more_strata])
-        keys, rank = np.unique(strata * len(time) + rank, return_inverse=True)
-        stratum_of, time = keys // len(time), time[keys % len(time)]
-    if event is None:
-        ended = rank + 1
-    else:
-        marked = np.zeros(len(time), dtype=bool)
-        marked[rank[:n][event]] = True
-        ended, time, stratum_of = np.cumsum(marked)[rank], time[marked], stratum_of[marked]
-    bounds = np.searchsorted(stratum_of, np.arange(n_strata + 1))
+        bounds = np.searchsorted(strata[code[opens]], np.arange(n_strata + 1))
     first = bounds[stratum]
     first[entering] = ended[n : n + len(entering)]
     first[following] = ended[following - 1]

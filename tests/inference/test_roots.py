@@ -29,7 +29,7 @@ class Point:
 
 def solve(function, start, rough):
     system = System(lambda b: Point(function, b), np.arange(rough), np.full(1, 0.1))
-    return system, find_root(system, np.array([start]), np.full(rough, 0.3), Control())
+    return system, find_root(system, np.array([start]), np.full(rough, 0.3), Control())[0]
 
 
 def test_a_step_function_is_solved_where_it_changes_sign():

@@ -12,7 +12,7 @@ from survform._design.paths import Paths
 from survform._models.assisted_cox.indicator import Indicator
 from survform._models.hazard.baseline import Baseline
 from survform._models.hazard.curves import Errors, HazardProcess, accumulate
-from survform._models.hazard.equations import State
+from survform._models.hazard.state import State
 
 _MOST_EVENTS = 100_000
 

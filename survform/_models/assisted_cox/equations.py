@@ -2,32 +2,19 @@
 
 import numpy as np
 
-from survform._arrays import Floats, Ints
+from survform._arrays import Floats
 from survform._design.design import Design, Units
 from survform._models.assisted_cox.indicator import Indicator
-from survform._models.hazard.equations import Equations, State, risk_of
+from survform._models.hazard.equations import Equations
 from survform._models.hazard.layout import Layout
 from survform._models.hazard.linearized import Linearized
+from survform._models.hazard.state import State
 from survform._risk.columns import Columns
-from survform._risk.slots import make_slots
-from survform._risk.sweep import Sweep
 
 
-class AssistedEquations(Equations):
-    """Every row fails by its fraction m, at its observed time, under Breslow's rule for ties."""
-
-    def __init__(self, design: Design, layout: Layout, probability: Floats) -> None:
-        super().__init__(design, layout, efron=False, weight="logrank")
-        self._probability, self.has_likelihood = probability, False
-        everyone = np.ones(len(design), dtype=bool)
-        self._slots = make_slots(
-            design.start, design.stop, design.stratum, design.n_strata, everyone
-        )
-
-    def at(self, params: Floats, extra: tuple[Floats, Ints] | None = None) -> State:
-        risk = risk_of(self.layout, self.pieces, self._slots, params)
-        sweep = Sweep(risk, self.weight, self._probability)
-        return State(self, params, np.ones(len(self.design)), sweep)
+def assisted_equations(design: Design, layout: Layout, probability: Floats) -> Equations:
+    """Let every row fail by its fraction m, at its observed time, under Breslow's rule for ties."""
+    return Equations(design, layout, efron=False, weight="logrank", fraction=probability)
 
 
 class AssistedLinearized(Linearized):
@@ -50,6 +37,9 @@ class AssistedLinearized(Linearized):
             return self.state.unit_scores(columns, units) + through_indicator
         own = centred * (design.row_units.scale * indicator.probability)[:, None]
         return np.vstack([own, through_indicator])
+
+    def _own_scores(self, units: Units | None) -> Floats:
+        return self._scores(self.state.instruments, units)
 
     def row_scores(self) -> Floats:
         """Give the slope of the model's own equations in each row's weight."""

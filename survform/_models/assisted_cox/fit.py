@@ -16,13 +16,15 @@ from survform._inference.solution import Control
 from survform._inference.trend import Function, time_transform
 from survform._models.assisted_cox import describe, residuals
 from survform._models.assisted_cox.curves import AssistedProcess
-from survform._models.assisted_cox.equations import AssistedEquations, AssistedLinearized
+from survform._models.assisted_cox.equations import AssistedLinearized, assisted_equations
 from survform._models.assisted_cox.indicator import Indicator, IndicatorSolution, solve_indicator
 from survform._models.assisted_cox.lack_of_fit import lack_of_fit
 from survform._models.assisted_cox.regressors import Regressors
 from survform._models.hazard.curves import Errors
+from survform._models.hazard.equations import Equations
 from survform._models.hazard.fit import HazardFit, Settings
-from survform._models.hazard.solve import Solved, solve
+from survform._models.hazard.solve import solve
+from survform._models.hazard.stage import Solved
 
 _DRAWS, _SEED = 2000, 0  # As in goodness_of_fit(), which then repeats the summary's table.
 
@@ -64,13 +66,14 @@ class AssistedFit(HazardFit):
         design = _AssistedDesign(**{f.name: getattr(design, f.name) for f in fields(Design)})
         first = solve_indicator(design, settings.regressors, settings.link)
         indicator = Indicator(design, settings.regressors, first)
-        equations = AssistedEquations(design, settings.layout, indicator.probability)
-        second = solve(equations, False, control)
+        equations = assisted_equations(design, settings.layout, indicator.probability)
+        outcome = solve(equations, False, control)
+        second = outcome.solved
         if not first.converged:
             second = replace(second, failure=first.failure, culprits=())
         fit = cls(design, settings, AssistedSolution(**vars(second), indicator=first))
-        fit.__dict__.update(_indicator=indicator, _equations=equations)
-        return fit
+        vars(fit).update(_indicator=indicator)
+        return fit.keeping(outcome)
 
     def refit(self, design: Design) -> "AssistedFit":
         check_events(design, len(self.params))
@@ -84,8 +87,8 @@ class AssistedFit(HazardFit):
         return Indicator(self.design, self.settings.regressors, self.solution.indicator)
 
     @cached_property
-    def _equations(self) -> AssistedEquations:
-        return AssistedEquations(self.design, self.settings.layout, self._indicator.probability)
+    def _equations(self) -> Equations:
+        return assisted_equations(self.design, self.settings.layout, self._indicator.probability)
 
     @cached_property
     def _linear(self) -> AssistedLinearized:

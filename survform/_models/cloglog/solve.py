@@ -86,10 +86,10 @@ class Solver:
         start = np.zeros(len(spread)) if control.start is None else control.start
         if not len(spread):
             return Root(start, 0, norm=0.0, widths=np.empty(0))
-        root = find_root(self.system, start, np.empty(0), control)
+        root, _ = find_root(self.system, start, np.empty(0), control)
         if root.converged and control.tol is not None and len(self._runaways(root)):
             # Only a tight tolerance tells a long way to go from an endless one.
-            root = find_root(self.system, root.params, np.empty(0), replace(control, tol=None))
+            root, _ = find_root(self.system, root.params, np.empty(0), replace(control, tol=None))
         if root.converged and len(runaways := self._runaways(root)):
             return replace(root, failure=SEPARATION, culprits=tuple(runaways))
         distance = np.abs(root.params) * spread

@@ -10,8 +10,8 @@ from survform._design.design import Units
 from survform._design.paths import Paths
 from survform._design.span import last_times
 from survform._models.hazard import _predict
-from survform._models.hazard.equations import State, risk_of
 from survform._models.hazard.layout import Pieces
+from survform._models.hazard.state import State
 from survform._risk.risk import MAX_LOG_RISK
 
 
@@ -86,7 +86,7 @@ class Baseline:
         for stratum in np.unique(pieces.stratum):
             stop = np.where(pieces.stratum == stratum, pieces.stop, -1.0)
             slots = self._slots.for_rows(pieces.start, stop, pieces.stratum)
-            risk = risk_of(self._layout, pieces, slots, self._state.params)
+            risk = self._layout.risk(pieces, slots, self._state.params)
             units = Units(pieces.subject, np.ones(len(pieces)), len(out))
             risk.add_running(out, units, jump, slots.ends(times, stratum))
         np.cumsum(out, axis=1, out=out)

@@ -15,7 +15,7 @@ from survform._design.design import Units
 from survform._design.paths import Paths
 from survform._inference.process import Process, Terms
 from survform._models.hazard.baseline import Baseline
-from survform._models.hazard.equations import State, covariates_of, risk_of
+from survform._models.hazard.state import State
 from survform._risk.risk import MAX_LOG_RISK
 
 
@@ -163,12 +163,12 @@ class HazardProcess(Process):
         sweep, slots = state.sweep, state.sweep.slots
         piece, slot = self._visited(state)
         h = np.zeros(len(slots))
-        log_risk = risk_of(layout, pieces, slots, state.params).log_at(piece, slot)
+        log_risk = layout.risk(pieces, slots, state.params).log_at(piece, slot)
         h[slot] = np.exp(np.minimum(log_risk, MAX_LOG_RISK))
         ends = [(int(slots.bounds[s]), slots.ends(moved, s)) for s in strata]
 
         change = np.zeros((len(slots), len(state.params)))
-        own = covariates_of(layout, pieces.values, slots).at(piece, slot)
+        own = layout.columns(pieces.values, slots).at(piece, slot)
         change[slot] = own * sweep.increment[slot, None]
         change[:, layout.ph] -= sweep.mean_increments(state.covariates[layout.ph])
         change *= h[:, None]

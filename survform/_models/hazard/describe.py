@@ -7,7 +7,7 @@ from survform._design.design import Design
 from survform._design.parameters import Parameter
 from survform._inference.fit import Description, Scale
 from survform._models.hazard.layout import Layout
-from survform._models.hazard.solve import Solved
+from survform._models.hazard.stage import Solved
 from survform._models.hazard.weights import Weight
 
 COARSE_TIMES = (

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -20,10 +21,12 @@ from survform._inference.solution import Control
 from survform._models.hazard import describe, diagnostics, residuals
 from survform._models.hazard.baseline import Baseline
 from survform._models.hazard.curves import Errors, HazardProcess
-from survform._models.hazard.equations import Equations, State
+from survform._models.hazard.equations import Equations
 from survform._models.hazard.layout import Layout
 from survform._models.hazard.linearized import Linearized
-from survform._models.hazard.solve import Solved, solve, system_of
+from survform._models.hazard.solve import solve
+from survform._models.hazard.stage import Outcome, Solved, system_of
+from survform._models.hazard.state import State
 from survform._models.hazard.weights import Weight
 
 FIXED_AFT = (
@@ -49,6 +52,7 @@ class HazardFit(ExpandedFit):
     """The estimate, from which everything else is worked out when first asked for."""
 
     solution: Solved
+    _pilot: Outcome | None = None
 
     def __init__(self, design: Design, settings: Settings, solution: Solved) -> None:
         self.design, self.settings, self.solution = design, settings, solution
@@ -57,10 +61,14 @@ class HazardFit(ExpandedFit):
 
     @classmethod
     def solve(cls, design: Design, settings: Settings, control: Control) -> "HazardFit":
-        equations = settings.equations(design)
-        fit = cls(design, settings, solve(equations, settings.scaled, control))
-        fit.__dict__["_equations"] = equations
-        return fit
+        outcome = solve(settings.equations(design), settings.scaled, control)
+        return cls(design, settings, outcome.solved).keeping(outcome)
+
+    def keeping(self, outcome: Outcome) -> Self:
+        """Hold on to what the solver has worked out already."""
+        state = outcome.stage.state
+        vars(self).update(_equations=state.equations, _state=state, _pilot=outcome.pilot)
+        return self
 
     def refit(self, design: Design) -> "HazardFit":
         check_events(design, len(self.params))
@@ -73,13 +81,12 @@ class HazardFit(ExpandedFit):
     def _equations(self) -> Equations:
         equations = self.settings.equations(self.design)
         if len(self.settings.layout.add):
-            equations.include_additive(self.solution.scale_params)
+            return equations.with_additive(self.solution.scale_params)
         return equations
 
     @cached_property
     def _state(self) -> State:
-        with np.errstate(all="ignore"):
-            return self._equations.at(self.params)
+        return self._equations.at(self.params)
 
     @cached_property
     def _linear(self) -> Linearized:
@@ -94,7 +101,7 @@ class HazardFit(ExpandedFit):
         """Work out what the user's own fit reports, and a replicate has no need of."""
         if self._equations.has_likelihood:
             with np.errstate(all="ignore"):
-                self.llf = self._state.sweep.log_likelihood(self._state.time_weight.at[:, 0])
+                self.llf = self._state.log_likelihood
         if self.solution.converged:
             self.cautions = tuple(
                 describe.second_root(self.parameters, r) for r in self._other_roots()
@@ -121,10 +128,11 @@ class HazardFit(ExpandedFit):
         # Cox's equations are the slope of a concave function, and Lin and Ying's are linear.
         if layout.is_cox or len(layout.add) == len(self.params):
             return []
-        system = system_of(self._equations, np.arange(len(self.params)))
-        influence = self._linear.influence(self.design.subject_units)
-        axes = np.union1d(layout.aft, layout.add)
-        return other_roots(system, self.solution, self._linear.bread, influence.T @ influence, axes)
+        # A sample's errors are wider, so a search there reaches further and costs less.
+        pilot = self._pilot
+        if pilot is not None and not _other_roots(pilot.stage.state, pilot.solved):
+            return []
+        return _other_roots(self._state, self.solution)
 
     def describe(self) -> Description:
         settings = self.settings
@@ -196,3 +204,12 @@ class HazardFit(ExpandedFit):
 
     def likelihood_kind(self) -> object:
         return type(self), self.settings.efron
+
+
+def _other_roots(state: State, solved: Solved) -> list[Floats]:
+    assert solved.widths is not None
+    equations, linear = state.equations, Linearized(state, solved.widths)
+    system = system_of(equations, np.arange(len(solved.params)))
+    influence = linear.influence(equations.design.subject_units)
+    axes = np.union1d(equations.layout.aft, equations.layout.add)
+    return other_roots(system, solved, linear.bread, influence.T @ influence, axes)

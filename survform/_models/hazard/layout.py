@@ -1,22 +1,40 @@
 """Arrange a design's columns on the model's three scales."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from survform._arrays import Floats, Ints, expand_ranges, sum_by
+from survform._arrays import Floats, Ints, blocks, expand_ranges, run_starts, sum_by
 from survform._design.design import Design, Intervals
 from survform._design.parameters import TimeExpansion
 from survform._errors import DataError
 from survform._limits import limits
+from survform._risk.columns import Columns, TimeWeights
+from survform._risk.risk import ConstantRisk, Risk
+from survform._risk.slots import Slots
+from survform._risk.timed.risk import TimedRisk
 
 
 @dataclass(frozen=True)
 class Pieces(Intervals):
-    """Rows cut wherever a stepwise function of time changes; `source` is each one's row."""
+    """Rows cut wherever a stepwise function of time changes; `cut_from` is None if none are."""
 
-    source: Ints
+    cut_from: Ints | None
     rows: Intervals
+
+    @property
+    def are_cut(self) -> bool:
+        return self.cut_from is not None
+
+    @cached_property
+    def source(self) -> Ints:
+        """Each piece's row."""
+        return np.arange(len(self)) if self.cut_from is None else self.cut_from
+
+    def of_rows(self, by_row: np.ndarray) -> np.ndarray:
+        """Give each piece its row's value."""
+        return by_row if self.cut_from is None else by_row[self.cut_from]
 
 
 class Layout:
@@ -33,24 +51,35 @@ class Layout:
         self.is_cox = len(self.ph) == len(scales)
         smooth = not all(basis.is_steps for basis in expansion.bases)
         self.timed, self.on_grid = smooth and self.is_cox, smooth and not self.is_cox
-        self.cuts = np.empty(0) if self.timed else self._choose_cuts(design, grid)
-        event_times, weight = design.stop[design.event], design.weight[design.event]
-        functions = expansion.functions(event_times)
-        interval = np.searchsorted(self.cuts, event_times)
-        self._levels = self._interval_levels(functions * weight[:, None], interval)
+        self.cuts = (
+            np.empty(0) if self.timed or not expansion.bases else self._choose_cuts(design, grid)
+        )
+        self.spread, moments = expansion.spread(design), design.moments
+        varying = design.in_roles("tv", "tt")
+        self.far_from_zero = bool((np.abs(moments.mean) > moments.deviation)[varying].any())
 
-        self._centre = design.event_mean(design.values)
+        self._centre = moments.at_events.copy()
         self._centre[design.in_roles("add")] = 0
         if len(self.aft):  # A shift in x f(t) is then not a function of the baseline clock.
-            self._centre[design.in_roles("tv", "tt")] = 0
-        self._offset_centre = design.event_mean(design.offset)
-        centred = (design.values[design.event] - self._centre)[:, expansion.value_of]
-        at_events = functions if self.timed else self._levels[interval]
-        self._shift = weight @ (centred * at_events[:, expansion.function_of]) / weight.sum()
-        self._shift[self.add] = 0
-        self.spread = expansion.spread(design)
-        varying = design.values[:, design.in_roles("tv", "tt")]
-        self.far_from_zero = bool((np.abs(varying.mean(axis=0)) > varying.std(axis=0)).any())
+            self._centre[varying] = 0
+        elif not expansion.bases and (np.abs(self._centre) < 2 * moments.deviation).all():
+            self._centre[:] = 0  # Centring would gain no digits, and cost a copy of the design.
+        has_offset = design.recipe.encoder.offsets
+        self._offset_centre = design.event_mean(design.offset) if has_offset else None
+        if expansion.bases and not self.timed:
+            self._levels, self._shift = self._steps_in_time(design)
+
+    def _steps_in_time(self, design: Design) -> tuple[Floats, Floats]:
+        """Give the functions' level on each interval, and each column's mean over the events."""
+        expansion, event = self.expansion, np.flatnonzero(design.event)
+        event_times, weight = design.stop[event], design.weight[event]
+        interval = np.searchsorted(self.cuts, event_times)
+        levels = self._interval_levels(expansion.functions(event_times) * weight[:, None], interval)
+        totals = sum_by(interval, design.values[event] - self._centre, len(levels), weight)
+        products = totals[:, expansion.value_of] * levels[:, expansion.function_of]
+        shift = products.sum(axis=0) / weight.sum()
+        shift[self.add] = 0
+        return levels, shift
 
     def _interval_levels(self, weighted: Floats, interval: Ints) -> Floats:
         """Average the functions over each interval's events, so that tv(x) stays their mean."""
@@ -75,31 +104,45 @@ class Layout:
         return cuts
 
     def pieces(self, rows: Intervals) -> Pieces:
+        values = rows.values - self._centre if self._centre.any() else rows.values
+        offset = rows.offset if self._offset_centre is None else rows.offset - self._offset_centre
+        if self.timed or not self.expansion.bases:
+            return Pieces(
+                rows.start, rows.stop, rows.stratum, rows.subject, values, offset, None, rows
+            )
         first = np.searchsorted(self.cuts, rows.start, side="right")
         count = np.maximum(np.searchsorted(self.cuts, rows.stop) + 1 - first, 1)
-        if int(count.sum()) * len(self._shift) > limits.max_cells:
+        if int(count.sum()) * len(self.spread) > limits.max_cells:
             raise DataError(
                 f"Cutting the rows at {len(self.cuts)} times would give {count.sum():,} rows of "
-                f"{len(self._shift)} columns; the limit is {limits.max_cells:,} cells "
+                f"{len(self.spread)} columns; the limit is {limits.max_cells:,} cells "
                 "(survform.limits.max_cells). Use a smaller grid= or fewer cuts."
             )
         source, interval = expand_ranges(first, count)
         edges = np.concatenate([[0.0], self.cuts, [np.inf]])
-        values = rows.values - self._centre
-        if not self.timed and self.expansion.bases:
-            values = np.take(values, self.expansion.value_of, axis=1)[source]
-            values *= self._levels[:, self.expansion.function_of][interval]
-            values -= self._shift
         return Pieces(
             np.maximum(rows.start[source], edges[interval]),
-            np.minimum(rows.stop[source], edges[interval + 1]),
+            np.minimum(rows.stop[source], edges[1:][interval]),
             rows.stratum[source],
             rows.subject[source],
-            values,
-            rows.offset[source] - self._offset_centre,
+            self._stepped_values(values, source, interval),
+            offset[source],
             source,
             rows,
         )
+
+    def _stepped_values(self, values: Floats, source: Ints, interval: Ints) -> Floats:
+        values = values.take(self.expansion.value_of, axis=1)
+        levels = self._levels.take(self.expansion.function_of, axis=1)
+        stepped = np.empty((len(source), values.shape[1]))
+        for part in blocks(len(source), values.shape[1], 1 << 15):
+            np.multiply(values.take(source[part], 0), levels.take(interval[part], 0), stepped[part])
+            stepped[part] -= self._shift
+        return stepped
+
+    def clock_groups(self, rows: Intervals) -> Ints:
+        """Number the runs of rows that share a clock, whatever the coefficients."""
+        return np.cumsum(run_starts(*rows.values.T[self.expansion.value_of[self.aft]]))
 
     def row_clock(self, rows: Intervals, params: Floats) -> Floats:
         """Give exp(b1'Z1), column by column, so that equal rows stay tied to the last bit."""
@@ -111,7 +154,7 @@ class Layout:
     def clock(self, pieces: Pieces, params: Floats) -> Floats:
         if not len(self.aft):
             return np.ones(len(pieces))
-        return self.row_clock(pieces.rows, params)[pieces.source]
+        return pieces.of_rows(self.row_clock(pieces.rows, params))
 
     def log_risk(self, pieces: Pieces, params: Floats) -> Floats:
         """Give the offset and the part of b2'Z2 that is constant over a piece."""
@@ -121,7 +164,22 @@ class Layout:
             coefficients[self.expansion.value_of[constant]] = params[constant]
         else:
             coefficients[self.ph] = params[self.ph]
-        return pieces.offset + pieces.values @ coefficients
+        eta = pieces.values @ coefficients if coefficients.any() else np.zeros(len(pieces))
+        return eta if self._offset_centre is None else eta + pieces.offset
+
+    def risk(self, pieces: Pieces, slots: Slots, params: Floats) -> Risk:
+        eta, expansion = self.log_risk(pieces, params), self.expansion
+        if not self.timed:
+            return ConstantRisk(slots, eta)
+        values, effects = expansion.timed_effects(expansion.functions(slots.time), params)
+        return TimedRisk(slots, eta, pieces.values[:, values], effects, expansion.breaks)
+
+    def columns(self, values: Floats, slots: Slots) -> Columns:
+        """Give one column for each parameter, from the values of pieces."""
+        if not self.timed:
+            return Columns.plain(values, TimeWeights.ones(len(slots)))
+        time = TimeWeights.stepwise(self.expansion.functions(slots.time))
+        return Columns(values, time, self.expansion.value_of, self.expansion.function_of)
 
     def rate(self, pieces: Pieces, params: Floats) -> Floats:
         """Give b3'Z3."""

@@ -8,14 +8,10 @@ import numpy as np
 from survform._arrays import Floats, blocks
 from survform._design.design import Units
 from survform._inference.linear import inverse_or_nan
-from survform._models.hazard.equations import State
+from survform._models.hazard.state import State
 from survform._risk.columns import Columns
 
 ColumnsAt = Callable[[State], Columns]
-
-
-def _instruments(state: State) -> Columns:
-    return state.instruments
 
 
 class Linearized:
@@ -35,28 +31,32 @@ class Linearized:
     @cached_property
     def bread(self) -> Floats:
         """A^-1, for A minus the slope of the model's own equations."""
-        return inverse_or_nan(self.slope(_instruments))
+        return inverse_or_nan(self.state.own_slope(self.widths))
 
     def _scores(self, columns: Columns, units: Units | None) -> Floats:
         state = self.state
         return state.event_scores(columns) if units is None else state.unit_scores(columns, units)
 
+    def _own_scores(self, units: Units | None) -> Floats:
+        state = self.state
+        return state.event_scores(state.instruments) if units is None else state.own_scores(units)
+
     def influence(self, units: Units | None) -> Floats:
         """Give each unit's influence on the estimate."""
         if id(units) not in self._influence:
-            scores = self._scores(self.state.instruments, units)
-            self._influence[id(units)] = units, scores @ self.bread.T
+            self._influence[id(units)] = units, self._own_scores(units) @ self.bread.T
         return self._influence[id(units)][1]
 
     @cached_property
     def _bends(self) -> Floats:
         """A^-1 times the change in A for a unit of each add parameter, in which A is linear."""
         state, layout = self.state, self.state.equations.layout
+        units = state.equations.design.units
         bends = np.zeros((len(layout.add), *self.bread.shape))
         for bend, j in zip(bends, layout.add, strict=True):
             params = state.params.copy()
-            params[j] += (step := np.linalg.norm(self.influence(None)[:, j]))
-            slope = Linearized(state.equations.at(params), self.widths).slope(_instruments)
+            params[j] += (step := np.linalg.norm(self.influence(units)[:, j]))
+            slope = state.equations.at(params).own_slope(self.widths)
             bend[:] = (self.bread @ slope - np.eye(len(params))) / step
         bends[:, :, layout.add] = 0
         return bends

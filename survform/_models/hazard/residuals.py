@@ -6,8 +6,8 @@ import pandas as pd
 from survform._arrays import Floats, Ints, sum_by
 from survform._errors import check_choice
 from survform._models.hazard.baseline import Baseline
-from survform._models.hazard.equations import State, risk_of
 from survform._models.hazard.linearized import Linearized
+from survform._models.hazard.state import State
 from survform._risk.columns import TimeWeights
 from survform._risk.concordance import concordance, rounded, timed_concordance
 from survform._risk.residuals import KINDS, by_event, deviance
@@ -58,7 +58,7 @@ def concordance_of(state: State, baseline: Baseline) -> float:
     scores = [score for score in (eta, np.log(state.clock), rate) if np.ptp(score) > 0]
     if not layout.timed and len(scores) <= 1:
         return concordance(slots, equations.event, equations.weight, rounded([*scores, eta][0]))
-    risk = risk_of(layout, pieces, slots, params)
+    risk = layout.risk(pieces, slots, params)
 
     def score(rows: Ints, k: int) -> Floats:
         if layout.timed:

@@ -1,0 +1,64 @@
+"""Start a large fit from that of a sample of its subjects.
+
+The sample only shows the way. What is reported solves the equations of all the rows.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from survform._inference.roots import approach
+from survform._inference.solution import Control
+from survform._models.hazard.equations import Equations
+from survform._models.hazard.stage import Outcome, Solved, Stage, solve_cox, solve_root, system_of
+
+_ONE_IN = 16
+_EVENTS_PER_PARAMETER = 100
+_FEWEST_EVENTS = 500
+
+
+def sample(equations: Equations, control: Control) -> Equations | None:
+    """Give the equations of a sample, if it is large enough to guide the fit."""
+    design = equations.design
+    needed = max(_EVENTS_PER_PARAMETER * len(equations.layout.spread), _FEWEST_EVENTS)
+    if control.start is not None or control.maxiter < Control().maxiter:
+        return None
+    if np.count_nonzero(design.event) < _ONE_IN * needed:
+        return None
+    # At random, as every sixteenth subject could follow a pattern in the data.
+    lots = np.random.default_rng(0).integers(_ONE_IN, size=len(design.subjects), dtype=np.uint8)
+    rows = np.flatnonzero((lots == 0)[design.subject])
+    enough = 2 * np.count_nonzero(design.event[rows]) >= needed
+    return equations.for_rows(rows) if enough else None
+
+
+def follow(equations: Equations, guide: Outcome, control: Control) -> Outcome:
+    """Take each of the sample's stages in turn. If that fails, the outcome has not converged."""
+    if not guide.converged:
+        return guide
+    earlier = None
+    if guide.earlier is not None:
+        if not (earlier := _follow_stage(equations, guide.earlier, None)).converged:
+            return earlier
+        scaled = guide.solved.scale_params is not None
+        equations = equations.with_additive(earlier.solved.params if scaled else None)
+    outcome = _follow_stage(equations, guide, control)
+    solved = replace(outcome.solved, scale_params=equations.scale_params)
+    return Outcome(solved, outcome.stage, earlier, guide)
+
+
+def _follow_stage(equations: Equations, guide: Outcome, control: Control | None) -> Outcome:
+    """Solve one stage. Without a `control` it is an earlier one, whose errors are not needed."""
+    stage, widths = guide.stage, guide.solved.widths
+    assert widths is not None
+    free, start = stage.free, guide.solved.params[stage.free]
+    if not len(widths) and not equations.additive:
+        return solve_cox(Stage.at(equations, free, start), control or Control())
+    ratio = equations.design.weight.sum() / stage.state.equations.design.weight.sum()
+    near, reached = approach(
+        system_of(equations, free), start, ratio * stage.slope(widths), ratio * stage.variance()
+    )
+    widths = widths / np.sqrt(ratio)
+    if reached and control is None:
+        return Outcome(Solved(near.state.params, 0, widths=widths), near)
+    return solve_root(near, widths, control or Control())

@@ -1,0 +1,230 @@
+"""The equations at one value of the parameters, with their slope and residuals."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from survform._arrays import Floats, Ints
+from survform._design.design import Units
+from survform._models.hazard.weights import Weight, time_weights
+from survform._risk.columns import Columns, TimeWeights
+from survform._risk.stream import Stream
+from survform._risk.sweep import Sweep
+from survform._threads import together
+
+if TYPE_CHECKING:
+    from survform._models.hazard.equations import Equations
+
+
+class State:
+    """Works out each part when it is first asked for. "Own" equations are the model's."""
+
+    def __init__(
+        self, equations: "Equations", params: Floats, extra: tuple[Floats, Ints] | None = None
+    ) -> None:
+        self.equations, self.params, self._extra = equations, params, extra
+        self._differences: dict[tuple[int, float], Floats] = {}
+        self._own_scores: tuple[Units, Floats] | None = None
+
+    @cached_property
+    def clock(self) -> Floats:
+        return self.equations.layout.clock(self.equations.pieces, self.params)
+
+    @property
+    def _moved_clock(self) -> Floats | None:
+        return self.clock if self.params[self.equations.layout.aft].any() else None
+
+    @cached_property
+    def sweep(self) -> Sweep:
+        equations, params = self.equations, self.params
+        layout, pieces = equations.layout, equations.pieces
+        with np.errstate(all="ignore"):
+            risk = layout.risk(pieces, equations.slots(self._moved_clock, self._extra), params)
+            rate = layout.rate(pieces, params) / self.clock if equations.additive else None
+            return Sweep(risk, equations.weight, equations.delta, equations.frequency, rate)
+
+    @cached_property
+    def covariates(self) -> Columns:
+        """Z, for each parameter."""
+        return self.equations.layout.columns(self.equations.pieces.values, self.sweep.slots)
+
+    @cached_property
+    def time_weight(self) -> TimeWeights:
+        return self.weighted_by(self.equations.time_weight)
+
+    def weighted_by(self, weight: Weight) -> TimeWeights:
+        return time_weights(weight, self.sweep, self.equations.design.total_weight)
+
+    @cached_property
+    def unweighted(self) -> Columns:
+        """W, for each parameter."""
+        if not self.equations.additive:
+            return self.covariates
+        return self.equations.layout.columns(self.equations.instruments, self.sweep.slots)
+
+    @cached_property
+    def instruments(self) -> Columns:
+        """W times the weight in time."""
+        plain = self.equations.time_weight == "logrank"
+        return self.unweighted if plain else self.unweighted.times(self.time_weight)
+
+    @property
+    def rates(self) -> Floats:
+        """The slope of the additive rate on the baseline clock in b3."""
+        return self.equations.pieces.values[:, self.equations.layout.add] / self.clock[:, None]
+
+    @cached_property
+    def score(self) -> Floats:
+        return self.sweep.score(self.instruments)
+
+    @cached_property
+    def log_likelihood(self) -> float:
+        return self.sweep.log_likelihood(self.time_weight.at[:, 0])
+
+    @property
+    def event_weight(self) -> float:
+        return float(self.sweep.events @ self.time_weight.at[:, 0])
+
+    @property
+    def explained(self) -> float:
+        """The events that are left to the multiplicative part of the hazard."""
+        return float(self.sweep.increment @ self.sweep.s0)
+
+    @cached_property
+    def information(self) -> Floats:
+        """Minus the slope of the own equations, were every column in the log risk."""
+        return self.sweep.information(self.instruments, self.covariates)
+
+    @cached_property
+    def rate_information(self) -> Floats:
+        """Minus the slope of the own equations in b3."""
+        return self.sweep.rate_information(self.instruments, self.rates)
+
+    @property
+    def admissible(self) -> bool:
+        """Whether the multiplicative part of the hazard is positive on the whole.
+
+        Beside add terms the equations often have a mirror root, where those terms explain more
+        events than there are and the other effects, acting on a negative baseline, change sign.
+        With add terms alone the baseline is only the hazard at zero, and may well be negative.
+        """
+        return len(self.equations.layout.add) == len(self.params) or self.explained > 0
+
+    def _stepped(self, j: int, step: float) -> "State":
+        params = self.params.copy()
+        params[j] += step
+        return self.equations.at(params)
+
+    def neighbours(self, widths: Floats) -> list[tuple["State", "State"]]:
+        """Step each aft parameter down and up by its width."""
+        pairs = zip(self.equations.layout.aft.tolist(), widths, strict=False)
+        return [(self._stepped(j, -width), self._stepped(j, width)) for j, width in pairs]
+
+    def own_slope(self, widths: Floats) -> Floats:
+        """Give minus the slope of the own equations; in each aft parameter, over its width."""
+        layout = self.equations.layout
+        slope = np.zeros((len(self.params), len(self.params)))
+        if len(layout.ph):
+            slope[:, layout.ph] = self.information[:, layout.ph]
+        if self.equations.additive:
+            slope[:, layout.add] = self.rate_information
+        for j, width in zip(layout.aft.tolist(), widths, strict=False):
+            slope[:, j] = self._difference(j, width)
+        return slope
+
+    def _difference(self, j: int, width: float) -> Floats:
+        if (j, width) not in self._differences:
+            below, above = self._both_sides(j, width)
+            self._differences[j, width] = (below - above) / (2 * width)
+        return self._differences[j, width]
+
+    def _both_sides(self, j: int, width: float) -> tuple[Floats, Floats]:
+        return self._stepped(j, -width).score, self._stepped(j, width).score
+
+    def slope(
+        self,
+        columns_at: Callable[["State"], Columns],
+        neighbours: list[tuple["State", "State"]],
+    ) -> Floats:
+        """Give minus the slope, in every parameter, of the equations of any columns."""
+        layout, columns = self.equations.layout, columns_at(self)
+        slope = np.zeros((len(columns), len(self.params)))
+        if self.equations.additive:
+            slope[:, layout.add] = self.sweep.rate_information(columns, self.rates)
+        slope[:, layout.ph] = self.sweep.information(columns, self.covariates[layout.ph])
+        for j, (below, above) in zip(layout.aft, neighbours, strict=False):
+            change = below.sweep.score(columns_at(below)) - above.sweep.score(columns_at(above))
+            slope[:, j] = change / (above.params[j] - below.params[j])
+        return slope
+
+    def own_scores(self, units: Units) -> Floats:
+        """Give `unit_scores` for the own equations."""
+        kept = self._own_scores
+        if kept is None or kept[0] is not units:
+            self._own_scores = kept = units, self._find_own_scores(units)
+        return kept[1]
+
+    def _find_own_scores(self, units: Units) -> Floats:
+        return self.unit_scores(self.instruments, units)
+
+    def unit_scores(self, columns: Columns, units: Units) -> Floats:
+        """Give each unit's int (W - Wbar) dM."""
+        return self.equations.units(units).totals(self.sweep.score_residuals(columns))
+
+    def event_scores(self, columns: Columns) -> Floats:
+        """Give each row's int (W - Wbar) dN, whose squares make the model-based variance."""
+        units = self.equations.units(self.equations.design.row_units)
+        return units.select(self.sweep.failing).totals(self.sweep.schoenfeld(columns))
+
+
+class StreamedState(State):
+    """The usual case, where a `Stream` gives all that solving needs and the sweep can wait."""
+
+    _kept_stream: Stream | None = None
+
+    @property
+    def _stream(self) -> Stream:
+        # Not a cached_property, whose lock in Python 3.11 would make two states take turns.
+        if self._kept_stream is None:
+            equations, layout, clock = self.equations, self.equations.layout, self._moved_clock
+            eta = layout.log_risk(equations.pieces, self.params)
+            sample, changes = equations.sample, equations.changes(clock)
+            self._kept_stream = Stream(sample, changes, eta, self.params[layout.add], clock)
+        return self._kept_stream
+
+    @property
+    def score(self) -> Floats:
+        return self._stream.score
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._stream.log_likelihood
+
+    @property
+    def event_weight(self) -> float:
+        return float(self.equations.sample.mass.sum())
+
+    @property
+    def explained(self) -> float:
+        return self._stream.explained
+
+    @property
+    def information(self) -> Floats:
+        return self._stream.information[:, : len(self.params)]
+
+    @property
+    def rate_information(self) -> Floats:
+        return self._stream.information[:, len(self.params) :]
+
+    def _both_sides(self, j: int, width: float) -> tuple[Floats, Floats]:
+        return together(
+            lambda: self._stepped(j, -width).score,
+            lambda: self._stepped(j, width).score,
+            len(self.equations.pieces),
+        )
+
+    def _find_own_scores(self, units: Units) -> Floats:
+        scores = self._stream.unit_scores(self.equations.units(units))
+        return super()._find_own_scores(units) if scores is None else scores

@@ -1,0 +1,362 @@
+"""Walks through the changes of the risk set, for risks and columns that are constant over a row.
+
+A slot is the time up to a distinct change, and its results stand at the first of its changes.
+Sums over risk sets run backward and integrals forward, so that without late entries nothing is
+ever subtracted. `risk`, `mass` and `rate` are each row's r, event and additive rate, all times its
+weight. An input that does not apply is empty.
+"""
+
+from libc.math cimport log
+from libc.stdint cimport int64_t
+
+from survform._inline cimport add_exactly, prefetch
+from survform._risk._ordering cimport NEW_STRATUM, NEW_TIME, POSITION
+
+cdef enum:
+    # With both STOPS and STARTS, it is the next row that starts.
+    STOPS = 1
+    STARTS = 2
+    FAILS = 4
+    AHEAD = 12
+
+cdef enum:
+    # A row of `ties`: the change, the event weight, and that weight times the means over Efron's
+    # denominators D = 1 - f E0 / S0 of 1/D, f/D, 1/D^2, f/D^2 and f^2/D^2.
+    CHANGE, EVENTS, MEAN_D, MEAN_FD, MEAN_DD, MEAN_FDD, MEAN_FFDD
+
+TIE_FIELDS = MEAN_FFDD + 1
+
+
+cdef inline Py_ssize_t starting(int64_t code) noexcept nogil:
+    return (code >> POSITION) + (code & STOPS)
+
+
+cdef inline double width_at(
+    const int64_t[::1] code, const double[::1] time, Py_ssize_t c
+) noexcept nogil:
+    return time[c] if code[c] & NEW_STRATUM else time[c] - time[c - 1]
+
+
+cdef inline void fetch_row(const double[:, ::1] values, Py_ssize_t row) noexcept nogil:
+    if values.shape[1]:
+        prefetch(&values[row, 0])
+        prefetch(&values[row, values.shape[1] - 1])
+
+
+cdef inline void add_row(
+    double* total, double* error, const double[:, ::1] values, Py_ssize_t i, double factor
+) noexcept nogil:
+    cdef Py_ssize_t j
+    if error == NULL:
+        for j in range(values.shape[1]):
+            total[j] += factor * values[i, j]
+    else:
+        for j in range(values.shape[1]):
+            add_exactly(total + j, error + j, factor * values[i, j])
+
+
+cdef double efron_means(double share, double count, double* tie) noexcept nogil:
+    # Fills the means of a tie whose failing rows hold this share of S0; gives the mean of log D.
+    cdef long long step
+    cdef double f, inverse, product = 1, logs = 0
+    cdef int j
+    for j in range(MEAN_D, MEAN_FFDD + 1):
+        tie[j] = 0
+    for step in range(<long long> count):
+        f = step / count
+        inverse = 1 / (1 - f * share)
+        tie[MEAN_D] += inverse
+        tie[MEAN_FD] += f * inverse
+        tie[MEAN_DD] += inverse * inverse
+        tie[MEAN_FDD] += f * inverse * inverse
+        tie[MEAN_FFDD] += f * f * inverse * inverse
+        product *= inverse
+        if product > 1e200:
+            logs, product = logs + log(product), 1
+    for j in range(MEAN_D, MEAN_FFDD + 1):
+        tie[j] *= tie[EVENTS] / count
+    return -(logs + log(product)) / count
+
+
+def baseline_steps(
+    const int64_t[::1] code,
+    const double[::1] time,
+    const double[::1] risk,
+    const double[::1] mass,
+    const double[::1] frequency,
+    const double[::1] rate,
+    double[::1] per_risk,
+    double[::1] increment,
+    double[:, ::1] ties,
+):
+    """Fill 1 / S0 and dLambda = (events - du sum_i rate_i) / S0, for each slot.
+
+    A `frequency` selects Efron's rule; `ties` is then filled from the last slot to the first.
+    Gives the number of ties, the sum of events x log S0, and the sum of S0 dLambda.
+    """
+    cdef Py_ssize_t c, i, at_risk = 0, n_ties = 0
+    cdef int64_t now
+    cdef double s0 = 0, s0_error = 0, a = 0, a_error = 0, logs = 0, logs_error = 0, net = 0
+    cdef double events = 0, count = 0, e0 = 0, per, step, own_log
+    cdef bint additive = rate.shape[0], efron = frequency.shape[0]
+    with nogil:
+        for c in range(code.shape[0] - 1, -1, -1):
+            if c >= 2 * AHEAD:
+                now = code[c - 2 * AHEAD]
+                i = now >> POSITION
+                prefetch(&risk[i])
+                if additive:
+                    prefetch(&rate[i])
+                if now & FAILS:
+                    prefetch(&mass[i])
+                    if efron:
+                        prefetch(&frequency[i])
+            now = code[c]
+            if now & STOPS:
+                i = now >> POSITION
+                at_risk += 1
+                add_exactly(&s0, &s0_error, risk[i])
+                if additive:
+                    add_exactly(&a, &a_error, rate[i])
+                if now & FAILS:
+                    events += mass[i]
+                    if efron:
+                        count += frequency[i]
+                        e0 += risk[i]
+            if now & STARTS:
+                i = starting(now)
+                at_risk -= 1
+                add_exactly(&s0, &s0_error, -risk[i])
+                if additive:
+                    add_exactly(&a, &a_error, -rate[i])
+            if not now & NEW_TIME:
+                continue
+            if at_risk == 0:
+                s0 = s0_error = a = a_error = 0
+            per = 1 / (s0 + s0_error) if s0 + s0_error != 0 else 0
+            step = events
+            if additive:
+                step -= (a + a_error) * width_at(code, time, c)
+            elif events != 0:
+                own_log = log(s0 + s0_error)
+                if count > 1:
+                    ties[n_ties, CHANGE], ties[n_ties, EVENTS] = c, events
+                    own_log += efron_means(e0 * per, count, &ties[n_ties, 0])
+                    step = ties[n_ties, MEAN_D]
+                    n_ties += 1
+                add_exactly(&logs, &logs_error, events * own_log)
+            per_risk[c], increment[c] = per, step * per if step != 0 else 0
+            if per != 0:
+                net += step
+            events = count = e0 = 0
+            if now & NEW_STRATUM:
+                at_risk = 0
+                s0 = s0_error = a = a_error = 0
+    return n_ties, logs + logs_error, net
+
+
+def exposures(
+    const int64_t[::1] code,
+    const double[::1] per_risk,
+    const double[::1] increment,
+    const double[:, ::1] ties,
+    double[::1] out,
+    double[::1] before,
+):
+    """Fill the zeroed out[i] with int Y_i dLambda, and the zeroed before[i] with Lambda at entry."""
+    cdef Py_ssize_t c, i, tie = ties.shape[0] - 1
+    cdef int64_t now
+    cdef double level = 0, error = 0, spared = 0
+    cdef bint entries = before.shape[0]
+    with nogil:
+        for c in range(code.shape[0]):
+            if c + 2 * AHEAD < code.shape[0]:
+                i = code[c + 2 * AHEAD] >> POSITION
+                prefetch(&out[i])
+                if entries:
+                    prefetch(&before[i])
+            now = code[c]
+            if now & NEW_STRATUM:
+                level = error = 0
+            if now & NEW_TIME:
+                add_exactly(&level, &error, increment[c])
+                spared = 0
+                if tie >= 0 and ties[tie, CHANGE] == c:
+                    spared = ties[tie, MEAN_FD] * per_risk[c]
+                    tie -= 1
+            if now & STARTS:
+                i = starting(now)
+                before[i] = level
+                out[i] -= error
+            if now & STOPS:
+                i = now >> POSITION
+                out[i] += (level - before[i] if entries else level) + error
+                if now & FAILS:
+                    out[i] -= spared
+
+
+def risk_set_means(
+    const int64_t[::1] code,
+    const double[::1] time,
+    const double[::1] risk,
+    const double[:, ::1] values,
+    const double[:, ::1] loads,
+    const double[::1] per_risk,
+    const double[::1] increment,
+    const double[:, ::1] ties,
+    bint entries,
+    Py_ssize_t[::1] place,
+    double[:, ::1] sums,
+    double[:, ::1] means,
+    double[:, ::1] partners,
+):
+    """Fill `means` with Wbar for each slot that counts, going back until it is full.
+
+    A tie takes a second row, for E1 / S0. If `partners` has rows, means' partners adds up to
+    int Wbar Wbar' S0 dLambda, and in its last columns to int Wbar sum_i Y_i loads_i du.
+    `place` holds the changes left, the next tie and the number at risk, and the zeroed `sums` the
+    running totals; both carry over to the next call. Gives the number of rows filled.
+    """
+    cdef Py_ssize_t p = values.shape[1], q = loads.shape[1], used = 0, i, j
+    cdef Py_ssize_t c = place[0], tie = place[1], at_risk = place[2]
+    cdef double* total = &sums[0, 0]
+    cdef double* error = &sums[1, 0]
+    cdef double* failing = &sums[2, 0]
+    cdef double* checked = error if entries else NULL
+    cdef double per, factor
+    cdef int64_t now
+    cdef bint paired = partners.shape[0], tied = False
+    with nogil:
+        while c and used + 2 <= means.shape[0]:
+            c -= 1
+            if c >= AHEAD:
+                now = code[c - AHEAD]
+                prefetch(&risk[now >> POSITION])
+                fetch_row(values, now >> POSITION)
+                fetch_row(loads, now >> POSITION)
+            now = code[c]
+            tied = tie < ties.shape[0] and time[c] == time[<Py_ssize_t> ties[tie, CHANGE]]
+            if now & STOPS:
+                i = now >> POSITION
+                at_risk += 1
+                add_row(total, checked, values, i, risk[i])
+                add_row(total + p, error + p, loads, i, 1)
+                if tied and now & FAILS:
+                    add_row(failing, NULL, values, i, risk[i])
+            if now & STARTS:
+                i = starting(now)
+                at_risk -= 1
+                add_row(total, error, values, i, -risk[i])
+                add_row(total + p, error + p, loads, i, -1)
+            if not now & NEW_TIME:
+                continue
+            per = per_risk[c]
+            if q or increment[c] != 0:
+                for j in range(p):
+                    means[used, j] = (total[j] + error[j]) * per
+                used += 1
+            if tied and ties[tie, CHANGE] == c:
+                if increment[c] != 0:
+                    for j in range(p):
+                        means[used, j] = failing[j] * per
+                    if paired:
+                        pair_tie(&ties[tie, 0], &means[used - 1, 0], &partners[used - 1, 0], p)
+                    used += 1
+                tie += 1
+            elif paired and (q or increment[c] != 0):
+                for j in range(p):
+                    partners[used - 1, j] = (total[j] + error[j]) * increment[c]
+                factor = width_at(code, time, c)
+                for j in range(p, p + q):
+                    partners[used - 1, j] = (total[j] + error[j]) * factor
+            if tied:
+                for j in range(p):
+                    failing[j] = 0
+            if at_risk == 0 or now & NEW_STRATUM:
+                at_risk = 0
+                for j in range(p + q):
+                    total[j] = error[j] = 0
+    place[0], place[1], place[2] = c, tie, at_risk
+    return used
+
+
+cdef inline void pair_tie(
+    const double* tie, const double* means, double* partners, Py_ssize_t p
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(p):
+        partners[j] = tie[MEAN_DD] * means[j] - tie[MEAN_FDD] * means[p + j]
+        partners[p + j] = tie[MEAN_FFDD] * means[p + j] - tie[MEAN_FDD] * means[j]
+
+
+def subtract_means(
+    const int64_t[::1] code,
+    const double[::1] time,
+    const double[::1] risk,
+    const double[::1] mass,
+    const double[::1] rate,
+    const double[::1] per_risk,
+    const double[::1] increment,
+    const double[:, ::1] ties,
+    const double[:, ::1] means,
+    const Py_ssize_t[::1] unit,
+    const double[::1] share,
+    double[:, ::1] sums,
+    double[:, ::1] out,
+):
+    """Subtract share_i int Wbar dM_i from out[unit[i]], given all the `means` in one array."""
+    cdef Py_ssize_t p = out.shape[1], slot = means.shape[0], tie = ties.shape[0] - 1, c, i, j
+    cdef double* by_hazard = &sums[0, 0]
+    cdef double* by_time = &sums[1, 0]
+    cdef double* at_event = &sums[2, 0]
+    cdef double* spared = &sums[3, 0]
+    cdef const double* t
+    cdef double* target
+    cdef double per, width, r, a, mean, part
+    cdef int64_t now
+    cdef bint additive = rate.shape[0], tied = False
+    with nogil:
+        for c in range(code.shape[0]):
+            if c + 2 * AHEAD < code.shape[0]:
+                i = code[c + 2 * AHEAD] >> POSITION
+                prefetch(&unit[i])
+                prefetch(&share[i])
+                prefetch(&risk[i])
+                if additive:
+                    prefetch(&rate[i])
+                fetch_row(out, unit[code[c + AHEAD] >> POSITION])
+            now = code[c]
+            if now & NEW_STRATUM:
+                for j in range(p):
+                    by_hazard[j] = by_time[j] = 0
+            if now & NEW_TIME:
+                tied = tie >= 0 and ties[tie, CHANGE] == c
+                if tied and increment[c] != 0:
+                    slot, t, per = slot - 2, &ties[tie, 0], per_risk[c]
+                    for j in range(p):
+                        mean, part = means[slot, j], means[slot + 1, j]
+                        by_hazard[j] += (t[MEAN_DD] * mean - t[MEAN_FDD] * part) * per
+                        at_event[j] = (t[MEAN_D] * mean - t[MEAN_FD] * part) / t[EVENTS]
+                        spared[j] = (t[MEAN_FDD] * mean - t[MEAN_FFDD] * part) * per
+                elif additive or increment[c] != 0:
+                    slot, width = slot - 1, width_at(code, time, c)
+                    for j in range(p):
+                        at_event[j] = means[slot, j]
+                        by_hazard[j] += at_event[j] * increment[c]
+                        by_time[j] += at_event[j] * width
+                tie -= tied
+            if now & STARTS:
+                i = starting(now)
+                r, a = share[i] * risk[i], share[i] * rate[i] if additive else 0
+                target = &out[unit[i], 0]
+                for j in range(p):
+                    target[j] -= r * by_hazard[j] + a * by_time[j]
+            if now & STOPS:
+                i = now >> POSITION
+                r, a = share[i] * risk[i], share[i] * rate[i] if additive else 0
+                target = &out[unit[i], 0]
+                for j in range(p):
+                    target[j] += r * by_hazard[j] + a * by_time[j]
+                if now & FAILS:
+                    for j in range(p):
+                        target[j] -= share[i] * mass[i] * at_event[j] + (r * spared[j] if tied else 0)

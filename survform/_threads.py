@@ -1,0 +1,32 @@
+"""Run two independent parts of a large computation at once. No number depends on it."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from typing import TypeVar
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+_FEWEST_ROWS = 200_000
+
+
+def _has_spare_core() -> bool:
+    # joblib and Dask set this in their workers, as do users who share a machine.
+    if os.environ.get("OMP_NUM_THREADS") == "1":
+        return False
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return (cores or 1) > 1
+
+
+def together(first: Callable[[], A], second: Callable[[], B], rows: int) -> tuple[A, B]:
+    """Call both, the second on a thread of its own if there are enough `rows` for that to pay."""
+    if rows < _FEWEST_ROWS or not _has_spare_core():
+        return first(), second()
+    pool = ThreadPoolExecutor(1)
+    try:
+        later = pool.submit(copy_context().run, second)  # The context holds np.errstate.
+        return first(), later.result()
+    finally:
+        pool.shutdown(wait=False)

@@ -1,0 +1,123 @@
+"""The streamed equations against the general sweep, and guided fits against unguided ones."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import survform as sf
+from survform import _threads
+from survform._models.hazard import pilot
+from survform._models.hazard.equations import Equations
+from survform._models.hazard.state import State, StreamedState
+from survform._risk import stream
+from tests.support.data import messy_rows
+
+FORMULAS = [
+    "x + v",
+    "x + tv(v, cuts=[0.5])",
+    "aft(u) + v",
+    "add(a)",
+    "tv(x) + v + aft(u) + add(a)",
+]
+
+
+def both_states(model, efron, params):
+    equations = Equations(model._design, model._layout, efron and model._layout.is_cox, "logrank")
+    if len(model._layout.add):
+        equations = equations.with_additive(params)
+    return StreamedState(equations, params), State(equations, params)
+
+
+def assert_same(streamed, swept):
+    layout, design = swept.equations.layout, swept.equations.design
+    widths = np.full(len(layout.aft), 0.1)
+    assert_allclose(streamed.score, swept.score, rtol=1e-10, atol=1e-11)
+    assert_allclose(streamed.own_slope(widths), swept.own_slope(widths), rtol=1e-9, atol=1e-10)
+    assert_allclose(streamed.own_scores(design.units), swept.own_scores(design.units), atol=1e-11)
+    if len(layout.add):
+        assert_allclose(streamed.explained, swept.explained, rtol=1e-10)
+    else:
+        assert_allclose(streamed.log_likelihood, swept.log_likelihood, rtol=1e-12)
+
+
+@pytest.mark.parametrize("efron", [False, True])
+@pytest.mark.parametrize("shape", ["intervals", "shuffled", "from zero"])
+@pytest.mark.parametrize("terms", FORMULAS)
+def test_the_stream_equals_the_sweep(terms, shape, efron, monkeypatch):
+    monkeypatch.setattr(stream.Stream, "_block_rows", lambda self: 7)
+    rows, keywords = messy_rows(), {"id": "id"}
+    rows["copies"] = 1 + rows.id % 3 // 2
+    if shape == "shuffled":
+        rows = rows.sample(frac=1, random_state=0)
+    elif shape == "from zero":
+        rows, keywords = rows.assign(start=0, stop=rows.stop.round(1) + 0.1), {}
+    model = sf.hazard(
+        f"Surv(start, stop, event) ~ {terms} + strata(g) + offset(o)",
+        rows,
+        cluster="family",
+        weights="w",
+        freq_weights="copies",
+        **keywords,
+    )
+    assert_same(*both_states(model, efron, np.linspace(0.3, -0.2, len(model.exog_names))))
+
+
+def test_a_late_entry_with_a_huge_risk_loses_no_digits():
+    rows = messy_rows()
+    rows["o"] = 30.0 * (rows.start > 0.5)
+    model = sf.hazard("Surv(start, stop, event) ~ x + v + offset(o)", rows, id="id")
+    assert_same(*both_states(model, True, np.array([0.3, -0.2])))
+
+
+@pytest.fixture
+def small_pilots(monkeypatch):
+    monkeypatch.setattr(pilot, "_ONE_IN", 3)
+    monkeypatch.setattr(pilot, "_EVENTS_PER_PARAMETER", 50)
+    monkeypatch.setattr(pilot, "_FEWEST_EVENTS", 300)
+
+
+@pytest.mark.usefixtures("small_pilots")
+@pytest.mark.parametrize(
+    ("terms", "errors"),
+    [
+        ("z1 + z2 + z3", 1e-6),
+        ("z2 + tt(z2, 'sqrt')", 1e-6),
+        ("z1 + z2 + add(z3)", 1e-6),
+        ("aft(z1) + z2", 0.07),
+        ("aft(z1) + z2 + add(z3)", 0.07),
+    ],
+)
+def test_a_pilot_changes_no_answer(terms, errors):
+    data = sf.datasets.simulate("shape_invariant", 4500, 0)
+    model = sf.hazard(f"Surv(time, status) ~ {terms}", data)
+    guided, unguided = model.fit(), model.fit(maxiter=99)
+    assert guided._fit._pilot is not None
+    assert unguided._fit._pilot is None
+    assert (np.abs(guided.params - unguided.params) < errors * unguided.bse).all()
+    assert_allclose(guided.bse, unguided.bse, rtol=errors)
+
+
+@pytest.mark.usefixtures("small_pilots")
+def test_a_covariate_that_the_pilot_misses_is_still_fitted():
+    data = sf.datasets.simulate("shape_invariant", 2000, 0)
+    model = sf.hazard("Surv(time, status) ~ z1", data)
+    equations = Equations(model._design, model._layout, True, "logrank")
+    sampled = pilot.sample(equations, pilot.Control()).design.labels
+    data["rare"] = pd.Series(data.z2).where(~data.index.isin(sampled), 0)
+    model = sf.hazard("Surv(time, status) ~ z1 + rare", data)
+    assert model.fit().converged
+    assert_array_equal(model.fit().params, model.fit(maxiter=99).params)
+
+
+@pytest.mark.parametrize("terms", FORMULAS)
+def test_a_second_thread_changes_no_number(terms, monkeypatch):
+    def fit():
+        return sf.hazard(
+            f"Surv(start, stop, event) ~ {terms}", messy_rows(120, seed=1), id="id"
+        ).fit()
+
+    alone = fit()
+    monkeypatch.setattr(_threads, "_FEWEST_ROWS", 0)
+    monkeypatch.setattr(_threads, "_has_spare_core", lambda: True)
+    assert_array_equal(fit().cov_params(), alone.cov_params())
