@@ -2,11 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= $(VENV)-peers
 BIN := $(VENV)/bin
-KERNELS := $(shell find survform -name '*.pyx')
+KERNELS := $(shell find survform -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 # Tests and simulations run one process per core, so BLAS threads would only compete.
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 
-.PHONY: demo test test-oldest test-sanitized lint validate bench clean
+.PHONY: demo test test-oldest test-sanitized test-package lint docs validate bench clean
 
 demo: $(VENV)/.demo
 	$(BIN)/python examples/pbcseq.py
@@ -31,6 +31,13 @@ test-sanitized: $(VENV)/.dev
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q -n auto --maxprocesses 4 -m 'not memory_cap'
 
+# Builds the last commit's sdist and wheel, and runs the demo from clean installs.
+test-package:
+	PYTHON=$(PYTHON) $(ONE_THREAD) tests/package.sh
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -51,6 +58,10 @@ $(BIN)/python:
 
 $(VENV)/.demo: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[plot]'
+	touch $@
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[docs]'
 	touch $@
 
 $(VENV)/.dev: pyproject.toml setup.py $(KERNELS) | $(BIN)/python

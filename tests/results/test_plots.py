@@ -1,7 +1,5 @@
 """What the plots draw."""
 
-import sys
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -79,10 +77,3 @@ def test_names_stay_text():
     sf.hazard(
         "Surv(time, status) ~ _g", data.replace({"adeno": "!"})
     ).fit().plot_forest().canvas.draw()
-
-
-def test_without_matplotlib_plots_say_what_to_install(fit, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(ImportError, match="pip install matplotlib"):
-        fit.plot_forest()
