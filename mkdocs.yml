@@ -1,0 +1,74 @@
+site_name: survform
+site_description: Survival regression for when proportional hazards is not enough
+site_dir: build/site
+strict: true
+use_directory_urls: false  # So that the built pages open from the disk.
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # The pages load nothing from other sites.
+  features: [navigation.sections, navigation.footer, toc.integrate]
+extra_css: [style.css]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            extensions: [docs/hooks.py:ChoicesAsWords]
+            filters: ["!^_"]
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Home: index.md
+  - Start:
+      - choosing.md
+      - coming_from.md
+  - Guide:
+      - formulas.md
+      - data.md
+      - results.md
+      - tests_and_bands.md
+      - curves.md
+      - dask.md
+      - datasets.md
+      - troubleshooting.md
+  - Models:
+      - hazard.md
+      - dynamic.md
+      - yang_prentice.md
+      - cloglog.md
+      - assisted_cox.md
+  - API reference:
+      - api/models.md
+      - api/results.md
+      - api/curves.md
+      - api/data.md
+  - Project:
+      - validation.md
+      - performance.md
+      - architecture.md

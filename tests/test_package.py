@@ -1,0 +1,31 @@
+"""What can be checked of the package without building it; package.sh checks the rest."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import survform as sf
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_without_matplotlib_only_plotting_fails():
+    code = (
+        "import sys; sys.modules['matplotlib'] = None; "
+        "from tests.support.without_matplotlib import main; main()"
+    )
+    run = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+
+def test_the_api_reference_has_every_public_name():
+    pages = "".join(path.read_text("utf-8") for path in (ROOT / "docs" / "api").glob("*.md"))
+    shown = {name.lower() for name in re.findall(r"^::: .*\.(\w+)$", pages, re.MULTILINE)}
+    public = {name.lower() for name in (*sf.__all__, *sf.datasets.__all__)}
+    assert public - shown == {"datasets"}
+
+
+def test_the_manual_has_no_python_that_the_tests_do_not_run():
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    assert [page.name for page in pages if "```python" in page.read_text("utf-8")] == []
