@@ -1,4 +1,4 @@
-"""What the kernels share."""
+"""The small operations that kernels share."""
 
 cdef extern from *:
     """
@@ -7,15 +7,40 @@ cdef extern from *:
     #else
     #define survform_prefetch(address)
     #endif
+
+    /* Knuth's two-sum. Rows leave a risk set by subtraction, which would otherwise wipe out
+       small risks that sat beside a large one. */
+    static inline void survform_add_exactly(double* total, double* error, double value) {
+        double before = *total, rounded = before + value, part = rounded - before;
+        *total = rounded;
+        *error += (before - (rounded - part)) + (value - part);
+    }
+
+    /* These are in C for __restrict: a check for overlap would cost more than a short row does. */
+    static inline void survform_set_scaled(
+        double* __restrict out, const double* __restrict row, double factor, Py_ssize_t width
+    ) {
+        for (Py_ssize_t j = 0; j < width; j++) out[j] = factor * row[j];
+    }
+
+    static inline void survform_add_scaled(
+        double* __restrict total, const double* __restrict row, double factor, Py_ssize_t width
+    ) {
+        for (Py_ssize_t j = 0; j < width; j++) total[j] += factor * row[j];
+    }
+
+    static inline void survform_add_scaled_exactly(
+        double* __restrict total, double* __restrict error, const double* __restrict row,
+        double factor, Py_ssize_t width
+    ) {
+        for (Py_ssize_t j = 0; j < width; j++)
+            survform_add_exactly(total + j, error + j, factor * row[j]);
+    }
     """
     void prefetch "survform_prefetch"(const void* address) noexcept nogil
-
-
-cdef inline void add_exactly(double* total, double* error, double value) noexcept nogil:
-    # Knuth's two-sum. Rows leave a risk set by subtraction, which would otherwise wipe out
-    # small risks that sat beside a large one.
-    cdef double before = total[0]
-    cdef double rounded = before + value
-    cdef double part = rounded - before
-    total[0] = rounded
-    error[0] += (before - (rounded - part)) + (value - part)
+    void add_exactly "survform_add_exactly"(double*, double*, double) noexcept nogil
+    void set_scaled "survform_set_scaled"(double*, const double*, double, Py_ssize_t) noexcept nogil
+    void add_scaled "survform_add_scaled"(double*, const double*, double, Py_ssize_t) noexcept nogil
+    void add_scaled_exactly "survform_add_scaled_exactly"(
+        double*, double*, const double*, double, Py_ssize_t
+    ) noexcept nogil

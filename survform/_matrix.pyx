@@ -1,5 +1,7 @@
 """Single passes over tall matrices, where numpy would take several or go column by column."""
 
+from survform._inline cimport add_scaled, set_scaled
+
 
 def add_rows(
     const Py_ssize_t[::1] group,
@@ -8,7 +10,7 @@ def add_rows(
     double[:, ::1] out,
 ):
     """Add values[i], times factor[i] unless that is empty, to out[group[i]]."""
-    cdef Py_ssize_t i, j, to
+    cdef Py_ssize_t i, to
     cdef double by
     with nogil:
         for i in range(group.shape[0]):
@@ -16,19 +18,18 @@ def add_rows(
             if not 0 <= to < out.shape[0]:
                 with gil:
                     raise IndexError("group out of range")
-            for j in range(out.shape[1]):
-                out[to, j] += by * values[i, j]
+            if out.shape[1] == 1:
+                out[to, 0] += by * values[i, 0]
+            elif out.shape[1]:
+                add_scaled(&out[to, 0], &values[i, 0], by, out.shape[1])
 
 
 def scale_rows(const double[::1] factor, const double[:, ::1] values, double[:, ::1] out):
     """Fill out[i] with factor[i] values[i]."""
-    cdef Py_ssize_t i, j
-    cdef double by
+    cdef Py_ssize_t i
     with nogil:
-        for i in range(values.shape[0]):
-            by = factor[i]
-            for j in range(values.shape[1]):
-                out[i, j] = by * values[i, j]
+        for i in range(values.shape[0] if values.shape[1] else 0):
+            set_scaled(&out[i, 0], &values[i, 0], factor[i], values.shape[1])
 
 
 def add_moments(const double[:, ::1] values, const double[::1] weight, double[:, ::1] out):

@@ -75,7 +75,7 @@ def _check_rows(design: Design, rows: slice) -> None:
             for j, column in enumerate(columns)
             if functions[j] == function or column.term.scale != "ph"
         ]
-        if tied := [columns[group[j]] for j in dependent_set(gram[np.ix_(group, group)])]:
+        if tied := [columns[group[j]] for j in dependent_set(gram[group][:, group])]:
             message = f"{listing((column.name for column in tied), 10)} are collinear{where}."
             if len({column.term.scale for column in tied}) > 1:
                 raise FormulaError(f"{message} {TWO_SCALES}")
@@ -103,17 +103,12 @@ def check_information(
 
 def dependent_set(gram: Floats) -> list[int]:
     """Find the first column that the earlier ones explain, and those that explain it."""
-    scale = np.sqrt(np.diag(gram))
-    correlation = gram / np.outer(scale, scale)
-    with suppress(np.linalg.LinAlgError):
-        if (np.linalg.cholesky(correlation).diagonal() ** 2 > 2 * _UNEXPLAINED).all() and (
-            np.abs(correlation - correlation.T).max(initial=0) < _UNEXPLAINED / 100
-        ):
-            return []
+    scale = np.sqrt(gram.diagonal())
+    correlation = gram / (scale[:, None] * scale)
     left = correlation.copy()
     for j in range(len(gram)):
         if left[j, j] < _UNEXPLAINED:
             share = np.abs(np.linalg.solve(correlation[:j, :j], correlation[:j, j]))
             return [*np.flatnonzero(share > 1e-5).tolist(), j]
-        left[j + 1 :, j + 1 :] -= np.outer(left[j + 1 :, j], left[j, j + 1 :]) / left[j, j]
+        left[j + 1 :, j + 1 :] -= left[j + 1 :, j, None] * (left[j, j + 1 :] / left[j, j])
     return []

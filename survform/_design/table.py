@@ -38,7 +38,7 @@ class Table:
                 ) from None
             self.labels = pd.RangeIndex(len(data))
         self._data = data
-        self._headers = list(data.columns)
+        self._headers = list(np.asarray(data.columns, dtype=object))
         self.columns = [str(header) for header in self._headers]
 
     def __len__(self) -> int:

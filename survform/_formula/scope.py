@@ -104,6 +104,8 @@ class Scope:
 
     def resolve(self, code: str, needs_column: bool = True) -> None:
         """Check that bound code is a Python expression whose every name is known."""
+        if code in self.column_of:
+            return
         try:
             tree = ast.parse(code, mode="eval")
         except (RecursionError, MemoryError):

@@ -10,12 +10,12 @@ def inverse(matrix: Floats) -> Floats:
     """Invert after balancing rows and columns; raise LinAlgError if it is all but singular."""
     if not matrix.size:
         return matrix.copy()
-    scale = np.sqrt(np.abs(np.diag(matrix)))
+    scale = np.sqrt(np.abs(matrix.diagonal()))
     if not np.isfinite(matrix).all() or not scale.all():
         raise LinAlgError("singular matrix")
-    outer = np.outer(scale, scale)
+    outer = scale[:, None] * scale
     balanced = np.linalg.inv(matrix / outer)
-    if not np.abs(np.diag(balanced)).max() < 1e14:
+    if not np.abs(balanced.diagonal()).max() < 1e14:
         raise LinAlgError("singular matrix")
     return balanced / outer
 

@@ -37,12 +37,14 @@ def maximize(
     spread: Floats,
     control: Control,
     scale: float = 1.0,
+    negligible: float = 1e-11,
 ) -> tuple[Solution, C]:
     """Climb from `start`, halving any step that does not help.
 
     `spread[j]` is how much parameter j moves the log risk per unit, between typical rows, and
     `scale` what one event adds to the objective's weight. Near a maximum the steps vanish with
-    the decrement; on the way to infinity they stay about one spread long.
+    the decrement; on the way to infinity they stay about one spread long. The last step is
+    left out if it would move the log risk by a `negligible` amount.
     """
     tolerance = (_TOLERANCE if control.tol is None else control.tol) * scale
     with np.errstate(all="ignore"):
@@ -59,11 +61,11 @@ def maximize(
             except LinAlgError:
                 reason = SEPARATION if iteration else "the starting values are too far off"
                 return stop(iteration, reason, step if iteration else params)
-            longest = np.max(np.abs(step) * spread, initial=0)
+            longest = (np.abs(step) * spread).max(initial=0)
             flat = abs(decrement) <= tolerance
             if flat and longest > 0.01 and abs(decrement) <= _TOLERANCE * scale:
                 return stop(iteration, SEPARATION, step)
-            if flat and (longest < 1e-11 or iteration == control.maxiter):
+            if flat and (longest < negligible or iteration == control.maxiter):
                 return stop(iteration, None, step)
             if iteration == control.maxiter:
                 break

@@ -65,7 +65,10 @@ class Results(LikelihoodModelResults):
     use_t = property(lambda self: False)  # Setting it would change no p-value, so it is read-only.
 
     def __init__(self, model: Any, fit: Fit, cov_type: str, replicates: Replicates | None) -> None:
-        self._fit, self._names = fit, pd.Index(model.exog_names, dtype=object)
+        self._fit, self._names = (
+            fit,
+            pd.Index(np.array(model.exog_names, dtype=object), dtype=object, copy=False),
+        )
         self._predictor = Predictor(fit, cov_type != "nonrobust", replicates)
         self._warnings = raise_cautions(fit, cov_type, replicates)
         if replicates is not None:
@@ -84,7 +87,7 @@ class Results(LikelihoodModelResults):
         return f"<{type(self).__name__}: {self.model.formula}>"
 
     def _series(self, values: Floats) -> pd.Series:
-        return pd.Series(values, index=self._names, copy=True)
+        return pd.Series(values.copy(), index=self._names, copy=False)
 
     @cached_property
     def bse(self) -> pd.Series:

@@ -10,6 +10,7 @@ def baseline_steps(
     mass: Floats,
     frequency: Floats,
     rate: Floats,
+    weighted: bool,
     per_risk: Floats,
     increment: Floats,
     ties: Floats,

@@ -9,7 +9,7 @@ weight. An input that does not apply is empty.
 from libc.math cimport log
 from libc.stdint cimport int64_t
 
-from survform._inline cimport add_exactly, prefetch
+from survform._inline cimport add_exactly, add_scaled, add_scaled_exactly, prefetch, set_scaled
 from survform._risk._ordering cimport NEW_STRATUM, NEW_TIME, POSITION
 
 cdef enum:
@@ -31,28 +31,13 @@ cdef inline Py_ssize_t starting(int64_t code) noexcept nogil:
     return (code >> POSITION) + (code & STOPS)
 
 
-cdef inline double width_at(
-    const int64_t[::1] code, const double[::1] time, Py_ssize_t c
-) noexcept nogil:
-    return time[c] if code[c] & NEW_STRATUM else time[c] - time[c - 1]
+cdef inline double width_at(const double* time, int64_t code) noexcept nogil:
+    return time[0] if code & NEW_STRATUM else time[0] - (time - 1)[0]
 
 
-cdef inline void fetch_row(const double[:, ::1] values, Py_ssize_t row) noexcept nogil:
-    if values.shape[1]:
-        prefetch(&values[row, 0])
-        prefetch(&values[row, values.shape[1] - 1])
-
-
-cdef inline void add_row(
-    double* total, double* error, const double[:, ::1] values, Py_ssize_t i, double factor
-) noexcept nogil:
-    cdef Py_ssize_t j
-    if error == NULL:
-        for j in range(values.shape[1]):
-            total[j] += factor * values[i, j]
-    else:
-        for j in range(values.shape[1]):
-            add_exactly(total + j, error + j, factor * values[i, j])
+cdef inline void fetch_row(const double* row, Py_ssize_t width) noexcept nogil:
+    prefetch(row)
+    prefetch(row + width - 1)
 
 
 cdef double efron_means(double share, double count, double* tie) noexcept nogil:
@@ -85,6 +70,7 @@ def baseline_steps(
     const double[::1] mass,
     const double[::1] frequency,
     const double[::1] rate,
+    bint weighted,
     double[::1] per_risk,
     double[::1] increment,
     double[:, ::1] ties,
@@ -92,13 +78,14 @@ def baseline_steps(
     """Fill 1 / S0 and dLambda = (events - du sum_i rate_i) / S0, for each slot.
 
     A `frequency` selects Efron's rule; `ties` is then filled from the last slot to the first.
+    Unless `weighted`, each failing row's mass and frequency are taken as 1.
     Gives the number of ties, the sum of events x log S0, and the sum of S0 dLambda.
     """
     cdef Py_ssize_t c, i, at_risk = 0, n_ties = 0
     cdef int64_t now
     cdef double s0 = 0, s0_error = 0, a = 0, a_error = 0, logs = 0, logs_error = 0, net = 0
-    cdef double events = 0, count = 0, e0 = 0, per, step, own_log
-    cdef bint additive = rate.shape[0], efron = frequency.shape[0]
+    cdef double events = 0, count = 0, e0 = 0, fails, per, step, own_log, product = 1
+    cdef bint additive = rate.shape[0] > 0, efron = frequency.shape[0] > 0
     with nogil:
         for c in range(code.shape[0] - 1, -1, -1):
             if c >= 2 * AHEAD:
@@ -107,7 +94,7 @@ def baseline_steps(
                 prefetch(&risk[i])
                 if additive:
                     prefetch(&rate[i])
-                if now & FAILS:
+                if weighted and now & FAILS:
                     prefetch(&mass[i])
                     if efron:
                         prefetch(&frequency[i])
@@ -118,7 +105,10 @@ def baseline_steps(
                 add_exactly(&s0, &s0_error, risk[i])
                 if additive:
                     add_exactly(&a, &a_error, rate[i])
-                if now & FAILS:
+                if not weighted:  # Without a branch, as events are hard to predict.
+                    fails = (now & FAILS) != 0
+                    events, count, e0 = events + fails, count + fails * efron, e0 + fails * risk[i]
+                elif now & FAILS:
                     events += mass[i]
                     if efron:
                         count += frequency[i]
@@ -136,7 +126,12 @@ def baseline_steps(
             per = 1 / (s0 + s0_error) if s0 + s0_error != 0 else 0
             step = events
             if additive:
-                step -= (a + a_error) * width_at(code, time, c)
+                step -= (a + a_error) * width_at(&time[c], now)
+            elif events <= 1 and not weighted and 1e-50 < per < 1e50:
+                product *= events * (s0 + s0_error) + (1 - events)  # One log serves many slots.
+                if not 1e-200 < product < 1e200:
+                    add_exactly(&logs, &logs_error, log(product))
+                    product = 1
             elif events != 0:
                 own_log = log(s0 + s0_error)
                 if count > 1:
@@ -152,7 +147,7 @@ def baseline_steps(
             if now & NEW_STRATUM:
                 at_risk = 0
                 s0 = s0_error = a = a_error = 0
-    return n_ties, logs + logs_error, net
+    return n_ties, logs + logs_error + log(product), net
 
 
 def exposures(
@@ -222,62 +217,78 @@ def risk_set_means(
     cdef double* total = &sums[0, 0]
     cdef double* error = &sums[1, 0]
     cdef double* failing = &sums[2, 0]
-    cdef double* checked = error if entries else NULL
-    cdef double per, factor
+    cdef double* mean
+    cdef double width, tied_at = tie_time(time, ties, tie)
     cdef int64_t now
-    cdef bint paired = partners.shape[0], tied = False
+    cdef bint paired = partners.shape[0], tied
     with nogil:
         while c and used + 2 <= means.shape[0]:
             c -= 1
             if c >= AHEAD:
                 now = code[c - AHEAD]
-                prefetch(&risk[now >> POSITION])
-                fetch_row(values, now >> POSITION)
-                fetch_row(loads, now >> POSITION)
-            now = code[c]
-            tied = tie < ties.shape[0] and time[c] == time[<Py_ssize_t> ties[tie, CHANGE]]
+                i = now >> POSITION
+                prefetch(&risk[i])
+                fetch_row(&values[i, 0], p)
+                if now & STARTS:
+                    fetch_row(&values[starting(now), 0], p)
+                if q:
+                    prefetch(&loads[i, 0])
+            now, tied = code[c], time[c] == tied_at
             if now & STOPS:
                 i = now >> POSITION
                 at_risk += 1
-                add_row(total, checked, values, i, risk[i])
-                add_row(total + p, error + p, loads, i, 1)
+                if entries:
+                    add_scaled_exactly(total, error, &values[i, 0], risk[i], p)
+                else:
+                    add_scaled(total, &values[i, 0], risk[i], p)
+                for j in range(q):
+                    add_exactly(total + p + j, error + p + j, loads[i, j])
                 if tied and now & FAILS:
-                    add_row(failing, NULL, values, i, risk[i])
+                    add_scaled(failing, &values[i, 0], risk[i], p)
             if now & STARTS:
                 i = starting(now)
                 at_risk -= 1
-                add_row(total, error, values, i, -risk[i])
-                add_row(total + p, error + p, loads, i, -1)
+                add_scaled_exactly(total, error, &values[i, 0], -risk[i], p)
+                for j in range(q):
+                    add_exactly(total + p + j, error + p + j, -loads[i, j])
             if not now & NEW_TIME:
                 continue
-            per = per_risk[c]
             if q or increment[c] != 0:
-                for j in range(p):
-                    means[used, j] = (total[j] + error[j]) * per
-                used += 1
-            if tied and ties[tie, CHANGE] == c:
-                if increment[c] != 0:
-                    for j in range(p):
-                        means[used, j] = failing[j] * per
+                mean = &means[used, 0]
+                set_scaled(mean, total, per_risk[c], p)
+                if entries:
+                    add_scaled(mean, error, per_risk[c], p)
+                if tied and ties[tie, CHANGE] == c:
+                    set_scaled(mean + p, failing, per_risk[c], p)
                     if paired:
-                        pair_tie(&ties[tie, 0], &means[used - 1, 0], &partners[used - 1, 0], p)
+                        pair_tie(&ties[tie, 0], mean, &partners[used, 0], p)
                     used += 1
-                tie += 1
-            elif paired and (q or increment[c] != 0):
-                for j in range(p):
-                    partners[used - 1, j] = (total[j] + error[j]) * increment[c]
-                factor = width_at(code, time, c)
-                for j in range(p, p + q):
-                    partners[used - 1, j] = (total[j] + error[j]) * factor
+                elif paired:
+                    set_scaled(&partners[used, 0], total, increment[c], p)
+                    if entries:
+                        add_scaled(&partners[used, 0], error, increment[c], p)
+                    width = width_at(&time[c], now)
+                    for j in range(p, p + q):
+                        partners[used, j] = (total[j] + error[j]) * width
+                used += 1
             if tied:
                 for j in range(p):
                     failing[j] = 0
+                if ties[tie, CHANGE] == c:
+                    tie += 1
+                    tied_at = tie_time(time, ties, tie)
             if at_risk == 0 or now & NEW_STRATUM:
                 at_risk = 0
                 for j in range(p + q):
                     total[j] = error[j] = 0
     place[0], place[1], place[2] = c, tie, at_risk
     return used
+
+
+cdef inline double tie_time(
+    const double[::1] time, const double[:, ::1] ties, Py_ssize_t tie
+) noexcept nogil:
+    return time[<Py_ssize_t> ties[tie, CHANGE]] if tie < ties.shape[0] else -1
 
 
 cdef inline void pair_tie(
@@ -308,11 +319,12 @@ def subtract_means(
     cdef Py_ssize_t p = out.shape[1], slot = means.shape[0], tie = ties.shape[0] - 1, c, i, j
     cdef double* by_hazard = &sums[0, 0]
     cdef double* by_time = &sums[1, 0]
-    cdef double* at_event = &sums[2, 0]
+    cdef double* at_tie = &sums[2, 0]
+    cdef const double* at_event = at_tie
     cdef double* spared = &sums[3, 0]
     cdef const double* t
     cdef double* target
-    cdef double per, width, r, a, mean, part
+    cdef double per, r, mean, part
     cdef int64_t now
     cdef bint additive = rate.shape[0], tied = False
     with nogil:
@@ -324,7 +336,7 @@ def subtract_means(
                 prefetch(&risk[i])
                 if additive:
                     prefetch(&rate[i])
-                fetch_row(out, unit[code[c + AHEAD] >> POSITION])
+                fetch_row(&out[unit[code[c + AHEAD] >> POSITION], 0], p)
             now = code[c]
             if now & NEW_STRATUM:
                 for j in range(p):
@@ -332,31 +344,33 @@ def subtract_means(
             if now & NEW_TIME:
                 tied = tie >= 0 and ties[tie, CHANGE] == c
                 if tied and increment[c] != 0:
-                    slot, t, per = slot - 2, &ties[tie, 0], per_risk[c]
+                    slot, t, per, at_event = slot - 2, &ties[tie, 0], per_risk[c], at_tie
                     for j in range(p):
                         mean, part = means[slot, j], means[slot + 1, j]
                         by_hazard[j] += (t[MEAN_DD] * mean - t[MEAN_FDD] * part) * per
-                        at_event[j] = (t[MEAN_D] * mean - t[MEAN_FD] * part) / t[EVENTS]
+                        at_tie[j] = (t[MEAN_D] * mean - t[MEAN_FD] * part) / t[EVENTS]
                         spared[j] = (t[MEAN_FDD] * mean - t[MEAN_FFDD] * part) * per
                 elif additive or increment[c] != 0:
-                    slot, width = slot - 1, width_at(code, time, c)
-                    for j in range(p):
-                        at_event[j] = means[slot, j]
-                        by_hazard[j] += at_event[j] * increment[c]
-                        by_time[j] += at_event[j] * width
+                    slot -= 1
+                    at_event = &means[slot, 0]
+                    add_scaled(by_hazard, at_event, increment[c], p)
+                    if additive:
+                        add_scaled(by_time, at_event, width_at(&time[c], now), p)
                 tie -= tied
             if now & STARTS:
                 i = starting(now)
-                r, a = share[i] * risk[i], share[i] * rate[i] if additive else 0
-                target = &out[unit[i], 0]
-                for j in range(p):
-                    target[j] -= r * by_hazard[j] + a * by_time[j]
+                r = share[i] * risk[i]
+                add_scaled(&out[unit[i], 0], by_hazard, -r, p)
+                if additive:
+                    add_scaled(&out[unit[i], 0], by_time, -share[i] * rate[i], p)
             if now & STOPS:
                 i = now >> POSITION
-                r, a = share[i] * risk[i], share[i] * rate[i] if additive else 0
+                r = share[i] * risk[i]
                 target = &out[unit[i], 0]
-                for j in range(p):
-                    target[j] += r * by_hazard[j] + a * by_time[j]
+                add_scaled(target, by_hazard, r, p)
+                if additive:
+                    add_scaled(target, by_time, share[i] * rate[i], p)
                 if now & FAILS:
-                    for j in range(p):
-                        target[j] -= share[i] * mass[i] * at_event[j] + (r * spared[j] if tied else 0)
+                    add_scaled(target, at_event, -share[i] * mass[i], p)
+                    if tied:
+                        add_scaled(target, spared, -r, p)

@@ -17,7 +17,7 @@ from survform._risk.ordering import Changes
 from survform._threads import together
 
 _NOTHING = np.empty(0)
-_CELLS_IN_CACHE = 1 << 14
+_CELLS_IN_CACHE = 1 << 15
 _MOST_CANCELLED = 1e4
 
 
@@ -25,7 +25,8 @@ _MOST_CANCELLED = 1e4
 class Sample:
     """What does not change with the coefficients.
 
-    `values` is W, and `mass` each row's weight times its event, which may be fractional. A
+    `values` is W, and `mass` each row's weight times its event, which may be fractional. Unless
+    `weighted`, all weights and frequencies are 1, and so are the events. A
     `frequency` selects Efron's rule. Beside additive terms, `loads` is their columns times the
     weight, and `length` that of each row in real time.
     """
@@ -33,13 +34,14 @@ class Sample:
     values: Floats
     weight: Floats
     mass: Floats
+    weighted: bool
     frequency: Floats | None = None
     loads: Floats | None = None
     length: Floats | None = None
 
     @cached_property
     def n_failing(self) -> int:
-        return int(np.count_nonzero(self.mass))
+        return int(np.count_nonzero(self.mass != 0))
 
 
 class Stream:
@@ -59,7 +61,8 @@ class Stream:
         self._sample, self._changes, self._clock = sample, changes, clock
         own_logs = float(sample.mass @ eta)
         self._risk = np.exp(eta, out=eta)
-        self._risk *= sample.weight
+        if sample.weighted:
+            self._risk *= sample.weight
         self._observed, self._rate = sample.mass, _NOTHING
         if sample.loads is not None and sample.length is not None:
             self._rate = np.dot(sample.loads, additive)
@@ -75,6 +78,7 @@ class Stream:
             sample.mass,
             _NOTHING if sample.frequency is None else sample.frequency,
             self._rate,
+            sample.weighted,
             per_risk,
             increment,
             ties,
@@ -110,6 +114,8 @@ class Stream:
     @cached_property
     def information(self) -> Floats:
         """Minus the slope of the equations in log-risk coefficients of W, then in `additive`."""
+        if not self._sample.values.shape[1]:
+            return np.empty((0, 0))
         own, shared = together(self._row_products, self._slot_products, len(self._risk))
         return own - shared
 

@@ -41,10 +41,11 @@ def assert_same(streamed, swept):
         assert_allclose(streamed.log_likelihood, swept.log_likelihood, rtol=1e-12)
 
 
+@pytest.mark.parametrize("weights", [{}, {"weights": "w", "freq_weights": "copies"}], ids=len)
 @pytest.mark.parametrize("efron", [False, True])
 @pytest.mark.parametrize("shape", ["intervals", "shuffled", "from zero"])
 @pytest.mark.parametrize("terms", FORMULAS)
-def test_the_stream_equals_the_sweep(terms, shape, efron, monkeypatch):
+def test_the_stream_equals_the_sweep(terms, shape, efron, weights, monkeypatch):
     monkeypatch.setattr(stream.Stream, "_block_rows", lambda self: 7)
     rows, keywords = messy_rows(), {"id": "id"}
     rows["copies"] = 1 + rows.id % 3 // 2
@@ -56,8 +57,7 @@ def test_the_stream_equals_the_sweep(terms, shape, efron, monkeypatch):
         f"Surv(start, stop, event) ~ {terms} + strata(g) + offset(o)",
         rows,
         cluster="family",
-        weights="w",
-        freq_weights="copies",
+        **weights,
         **keywords,
     )
     assert_same(*both_states(model, efron, np.linspace(0.3, -0.2, len(model.exog_names))))

@@ -113,8 +113,11 @@ class Equations:
     @cached_property
     def sample(self) -> Sample:
         pieces, mass = self.pieces, self.weight * self.delta
+        design = self.design
+        ones = (design.sampling == 1).all() and (design.frequency == 1).all()
+        rows = self.instruments, self.weight, mass, not ones or self._fraction is not None
         if not self.additive:
-            return Sample(self.instruments, self.weight, mass, self.frequency)
+            return Sample(*rows, self.frequency)
         loads = pieces.values.take(self.layout.add, axis=1)
         loads *= self.weight[:, None]
-        return Sample(self.instruments, self.weight, mass, None, loads, pieces.stop - pieces.start)
+        return Sample(*rows, None, loads, pieces.stop - pieces.start)

@@ -164,7 +164,11 @@ class Layout:
             coefficients[self.expansion.value_of[constant]] = params[constant]
         else:
             coefficients[self.ph] = params[self.ph]
-        eta = pieces.values @ coefficients if coefficients.any() else np.zeros(len(pieces))
+        eta = (
+            pieces.values @ coefficients
+            if np.count_nonzero(coefficients)
+            else np.zeros(len(pieces))
+        )
         return eta if self._offset_centre is None else eta + pieces.offset
 
     def risk(self, pieces: Pieces, slots: Slots, params: Floats) -> Risk:

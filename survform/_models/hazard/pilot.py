@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from survform._inference.linear import inverse
 from survform._inference.roots import approach
 from survform._inference.solution import Control
 from survform._models.hazard.equations import Equations
@@ -15,6 +16,7 @@ from survform._models.hazard.stage import Outcome, Solved, Stage, solve_cox, sol
 _ONE_IN = 16
 _EVENTS_PER_PARAMETER = 100
 _FEWEST_EVENTS = 500
+_NEGLIGIBLE = 1e-8  # And at most 1e-5 standard errors, by the default tolerance.
 
 
 def sample(equations: Equations, control: Control) -> Equations | None:
@@ -52,9 +54,12 @@ def _follow_stage(equations: Equations, guide: Outcome, control: Control | None)
     stage, widths = guide.stage, guide.solved.widths
     assert widths is not None
     free, start = stage.free, guide.solved.params[stage.free]
-    if not len(widths) and not equations.additive:
-        return solve_cox(Stage.at(equations, free, start), control or Control())
     ratio = equations.design.weight.sum() / stage.state.equations.design.weight.sum()
+    if not len(widths) and not equations.additive:
+        # The first step needs only the sample's information, and spares the costly one.
+        step = inverse(ratio * stage.slope(widths)) @ Stage.at(equations, free, start).score
+        first = Stage.at(equations, free, start + step)
+        return solve_cox(first, control or Control(), negligible=_NEGLIGIBLE)
     near, reached = approach(
         system_of(equations, free), start, ratio * stage.slope(widths), ratio * stage.variance()
     )

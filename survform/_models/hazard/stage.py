@@ -32,6 +32,9 @@ class Stage:
     def at(cls, equations: Equations, free: Ints, values: Floats) -> "Stage":
         return cls(equations.at(_embed(equations, free, values)), free)
 
+    def _among_free(self, matrix: Floats) -> Floats:
+        return matrix if len(matrix) == len(self.free) else matrix[np.ix_(self.free, self.free)]
+
     @property
     def score(self) -> Floats:
         return self.state.score[self.free]
@@ -44,20 +47,20 @@ class Stage:
     def _variance(self) -> Floats:
         # By subject even with clusters, so that the estimate does not depend on them.
         scores = self.state.own_scores(self.state.equations.design.subject_units)
-        return (scores.T @ scores)[self.free][:, self.free]
+        return self._among_free(scores.T @ scores)
 
     def variance(self) -> Floats:
         return self._variance
 
     def slope(self, widths: Floats) -> Floats:
-        return self.state.own_slope(widths)[self.free][:, self.free]
+        return self._among_free(self.state.own_slope(widths))
 
     @property
     def value(self) -> float:
         return self.state.log_likelihood
 
     def newton(self) -> tuple[Floats, float]:
-        step = inverse(self.state.information[self.free][:, self.free]) @ self.score
+        step = inverse(self._among_free(self.state.information)) @ self.score
         return step, float(step @ self.score)
 
 
@@ -95,7 +98,7 @@ def system_of(equations: Equations, free: Ints) -> System[Stage]:
     return System(lambda values: Stage.at(equations, free, values), rough, spread[free])
 
 
-def solve_cox(first: Stage, control: Control) -> Outcome:
+def solve_cox(first: Stage, control: Control, **options: float) -> Outcome:
     """Climb the partial likelihood from this stage."""
     equations, free = first.state.equations, first.free
     start, per_event = (
@@ -106,7 +109,9 @@ def solve_cox(first: Stage, control: Control) -> Outcome:
     def evaluate(values: Floats) -> Stage:
         return first if values is start else Stage.at(equations, free, values)
 
-    solution, last = maximize(evaluate, start, equations.layout.spread[free], control, per_event)
+    solution, last = maximize(
+        evaluate, start, equations.layout.spread[free], control, per_event, **options
+    )
     culprits = tuple(free[list(solution.culprits)])
     solved = Solved(
         last.state.params, solution.iterations, solution.failure, culprits, widths=np.empty(0)

@@ -34,7 +34,8 @@ class State:
 
     @property
     def _moved_clock(self) -> Floats | None:
-        return self.clock if self.params[self.equations.layout.aft].any() else None
+        aft = self.equations.layout.aft
+        return self.clock if len(aft) and self.params[aft].any() else None
 
     @cached_property
     def sweep(self) -> Sweep:
