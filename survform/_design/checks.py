@@ -95,7 +95,8 @@ def check_information(
         why = why or (
             "cannot be estimated: "
             f"{'constant' if flat else 'collinear'} among those at risk at each event time "
-            "that has weight. A function of time alone is part of the baseline hazard; otherwise "
+            "that has weight. A function of time alone is part of the baseline hazard, and a rare "
+            "level may be at risk at no event; otherwise "
             "use fewer terms, strata, cuts or df."
         )
         raise DataError(f"{listing((names[j] for j in tied), 10)} {why}")

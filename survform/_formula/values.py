@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,17 @@ from survform._arrays import Floats
 from survform._caller import warn
 from survform._errors import DataError, listing
 
-_NUMBER_LIKE = re.compile(r"[<>≤≥=\s]*[-+\u2212]?[.,]?\d[\d\s.,']*([eE][-+]?\d+)?\s*%?\s*")
+_NUMBER_LIKE = re.compile(
+    r"[<>≤≥=\s($€£¥]*[-+\u2212]?[.,]?\d[\d\s.,']*([eE][-+]?\d+)?\s*[-%)$€£¥]?\s*"
+)
+# Spellings that read_csv has no option for, each with the pandas method that undoes it.
+_SPELLINGS = {
+    r"\u2212": r".str.replace('\u2212', '-') for the typeset minus sign",
+    r"\(.*\d.*\)": r".str.replace(r'\((.*)\)', r'-\1', regex=True) if brackets mean negative",
+    r"\d\s*-\s*$": r".str.replace(r'(.*)-$', r'-\1', regex=True) if a last '-' means negative",
+    r"[$€£¥]": ".str.strip('$€£¥ ') for the currency",
+    r"[\uff10-\uff19]": ".str.normalize('NFKC') for the wide digits",
+}
 _DATE_LIKE = re.compile(r"\s*\d{1,4}([-/.])(\d{1,2}|[^\W\d]{3,9})\1\d{1,4}([ T].*)?")
 
 
@@ -37,7 +48,7 @@ def refuse_numbers_as_text(name: str, values: pd.Series, may_be_factor: bool = T
             f"{name!r} holds dates as text, such as {listing(dates, 3)}. Convert it with "
             "pd.to_datetime and use a difference of two dates."
         )
-    numbers = {text for text in texts if _NUMBER_LIKE.fullmatch(text)}
+    numbers = {text for text in texts if _NUMBER_LIKE.fullmatch(normalize("NFKC", text))}
     if not numbers or (
         2 * len(numbers) < len(texts) and 2 * counts[list(numbers)].sum() < counts.sum()
     ):
@@ -48,6 +59,9 @@ def refuse_numbers_as_text(name: str, values: pd.Series, may_be_factor: bool = T
         remedies.append("read_csv(decimal=',') (or thousands=',' if commas group digits)")
     if any(re.search(r"\d\s\d", text) for text in numbers):
         remedies.append("read_csv(thousands=' ')")
+    for pattern, method in _SPELLINGS.items():
+        if any(re.search(pattern, text) for text in numbers):
+            remedies.append(f"{method}, then pd.to_numeric")
     if markers := [text for text in odd if text not in numbers]:
         remedies.append(f"read_csv(na_values=[{listing(markers)}]) if those mean missing")
     if any(re.search("[<>≤≥%]", text) for text in numbers):
@@ -92,7 +106,7 @@ def warn_of_near_twins(name: str, levels: pd.Index) -> None:
         return
     spellings = defaultdict(list)
     for level in levels:
-        spellings["".join(str(level).split()).casefold()].append(level)
+        spellings["".join(normalize("NFKC", str(level)).split()).casefold()].append(level)
     if twins := [listing(group) for group in spellings.values() if len(group) > 1]:
         warn(
             f"{name!r} has levels that differ only by case or spaces: {'; '.join(twins[:5])}. "

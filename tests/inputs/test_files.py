@@ -1,6 +1,7 @@
 """Files as people save them, read with pandas: the clean fit, or a message that names the cause."""
 
 import io
+import re
 
 import pandas as pd
 import pytest
@@ -68,6 +69,11 @@ EXPLAINED = {
         {"response": DATES},
         "dates as text",
     ),
+    "typeset minus": (TEXT.replace(",-", ",\u2212"), {}, "'z' holds numbers.*typeset minus"),
+    "negatives in brackets": (re.sub(r",-([\d.]+)", r",(\1)", TEXT), {}, "brackets mean negative"),
+    "trailing minus": (re.sub(r",-([\d.]+)", r",\1-", TEXT), {}, "last '-' means negative"),
+    "currency": (TABLE.assign(x="$" + TABLE.x.astype(str)).to_csv(), {}, "'x' holds.*currency"),
+    "wide digits": (TEXT + "5,1,large,\uff11\uff0e5,50,,\n", {}, "'z' holds numbers.*NFKC"),
     "a number turned into a date": (
         TEXT + "5,1,large,1-Mar,50,,\n",
         {},
@@ -94,3 +100,9 @@ def test_a_header_in_the_wrong_encoding(family, saved, read):
     content = TEXT.replace("time", "durée").encode(saved)
     with pytest.raises(sf.FormulaError, match=f"encoding='{saved}'"):
         fit(family, content, "Surv(durée, status)", encoding=read, encoding_errors="replace")
+
+
+def test_one_level_in_two_unicode_forms_is_warned_of(family):
+    content = TEXT.replace("éclair", "e\u0301clair", 20)
+    with pytest.warns(UserWarning, match="differ only by"):
+        fit(family, content)
