@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import survform as sf
+from survform._models.hazard.state import state_at
 from tests.support.data import cut_rows, load, messy_rows
 
 SIX = pd.DataFrame({"t": [1, 1, 2, 2, 3, 4], "d": [1, 0, 1, 1, 0, 1], "x": [1, 0, 1, 0, 1, 0]})
@@ -35,11 +36,16 @@ def test_derivatives_by_finite_differences(terms, weight, ties):
     def slope(function):
         steps = 1e-5 * np.eye(len(b))
         return (
-            np.array([function(equations.at(b + h)) - function(equations.at(b - h)) for h in steps])
+            np.array(
+                [
+                    function(state_at(equations, b + h)) - function(state_at(equations, b - h))
+                    for h in steps
+                ]
+            )
             / 2e-5
         )
 
-    state = equations.at(b)
+    state = state_at(equations, b)
     score = slope(lambda at: at.sweep.log_likelihood(at.time_weight.at[:, 0]))
     assert_allclose(state.score, score, rtol=1e-6)
     information = state.slope(lambda at: at.instruments, [])

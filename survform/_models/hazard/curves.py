@@ -15,7 +15,7 @@ from survform._design.design import Units
 from survform._design.paths import Paths
 from survform._inference.process import Process, Terms
 from survform._models.hazard.baseline import Baseline
-from survform._models.hazard.state import State
+from survform._models.hazard.state import State, state_at
 from survform._risk.risk import MAX_LOG_RISK
 
 
@@ -159,7 +159,7 @@ class HazardProcess(Process):
             # The drift runs on between events, so slots must also end where the path does.
             edges = np.concatenate([moved, self._clock * np.append(pieces.start, pieces.stop[:-1])])
             extra = np.tile(edges, len(strata)), np.repeat(strata, len(edges))
-            state = state.equations.at(state.params, extra)
+            state = state_at(state.equations, state.params, extra)
         sweep, slots = state.sweep, state.sweep.slots
         piece, slot = self._visited(state)
         h = np.zeros(len(slots))

@@ -12,7 +12,6 @@ import numpy as np
 from survform._arrays import Floats, Ints, run_ends
 from survform._design.design import Design, Units
 from survform._models.hazard.layout import Layout
-from survform._models.hazard.state import State, StreamedState
 from survform._models.hazard.weights import Weight
 from survform._risk.ordering import Changes, Ends
 from survform._risk.slots import Slots, make_slots
@@ -74,11 +73,6 @@ class Equations:
     def units(self, units: Units) -> Units:
         """Carry units of the design's rows over to the pieces."""
         return units.select(self.pieces.source) if self.pieces.are_cut else units
-
-    def at(self, params: Floats, extra: tuple[Floats, Ints] | None = None) -> State:
-        """Evaluate at these parameters. Beside add terms, `extra` (times, strata) end slots too."""
-        streams = self.time_weight == "logrank" and not self.layout.timed
-        return (StreamedState if streams else State)(self, params, extra)
 
     def slots(self, clock: Floats | None, extra: tuple[Floats, Ints] | None) -> Slots:
         """Cut the baseline clock into slots, or real time if there is no `clock`."""

@@ -26,7 +26,7 @@ from survform._models.hazard.layout import Layout
 from survform._models.hazard.linearized import Linearized
 from survform._models.hazard.solve import solve
 from survform._models.hazard.stage import Outcome, Solved, system_of
-from survform._models.hazard.state import State
+from survform._models.hazard.state import State, state_at
 from survform._models.hazard.weights import Weight
 
 FIXED_AFT = (
@@ -86,7 +86,7 @@ class HazardFit(ExpandedFit):
 
     @cached_property
     def _state(self) -> State:
-        return self._equations.at(self.params)
+        return state_at(self._equations, self.params)
 
     @cached_property
     def _linear(self) -> Linearized:

@@ -8,7 +8,7 @@ import numpy as np
 from survform._arrays import Floats, blocks
 from survform._design.design import Units
 from survform._inference.linear import inverse_or_nan
-from survform._models.hazard.state import State
+from survform._models.hazard.state import State, state_at
 from survform._risk.columns import Columns
 
 ColumnsAt = Callable[[State], Columns]
@@ -56,7 +56,7 @@ class Linearized:
         for bend, j in zip(bends, layout.add, strict=True):
             params = state.params.copy()
             params[j] += (step := np.linalg.norm(self.influence(units)[:, j]))
-            slope = state.equations.at(params).own_slope(self.widths)
+            slope = state_at(state.equations, params).own_slope(self.widths)
             bend[:] = (self.bread @ slope - np.eye(len(params))) / step
         bends[:, :, layout.add] = 0
         return bends

@@ -14,7 +14,7 @@ from survform._inference.solution import Control
 from survform._models.hazard import pilot
 from survform._models.hazard.equations import Equations
 from survform._models.hazard.stage import Outcome, Stage, solve_cox, solve_root
-from survform._models.hazard.state import State
+from survform._models.hazard.state import State, state_at
 
 
 def solve(equations: Equations, scaled: bool, control: Control) -> Outcome:
@@ -34,7 +34,7 @@ def _solve_additive(equations: Equations, scaled: bool, control: Control) -> Out
     """Solve Lin and Ying's equations, which are linear."""
     zero, free = np.zeros(len(equations.layout.add)), equations.layout.add
     equations = equations.with_additive(zero if scaled else None)
-    origin = equations.at(zero)
+    origin = state_at(equations, zero)
     _check_estimable(origin)
     start = zero if control.start is None else control.start
     if control.start is None and control.maxiter:
@@ -46,7 +46,7 @@ def _solve_additive(equations: Equations, scaled: bool, control: Control) -> Out
 
 def _solve_in_stages(equations: Equations, scaled: bool, control: Control) -> Outcome:
     layout = equations.layout
-    origin = equations.at(np.zeros(len(layout.spread)))
+    origin = state_at(equations, np.zeros(len(layout.spread)))
     widths = _first_widths(equations)
     _check_estimable(origin)
     if not len(layout.add):
@@ -58,7 +58,7 @@ def _solve_in_stages(equations: Equations, scaled: bool, control: Control) -> Ou
     start = earlier.solved
     equations = equations.with_additive(start.params if scaled else None)
     first = start.params if control.start is None or not start.converged else control.start
-    outcome = Outcome(start, Stage(equations.at(first), np.arange(len(first))))
+    outcome = Outcome(start, Stage(state_at(equations, first), np.arange(len(first))))
     if start.converged and start.widths is not None:
         outcome = solve_root(outcome.stage, start.widths, control)
     solved = replace(outcome.solved, scale_params=equations.scale_params)

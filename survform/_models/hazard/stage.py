@@ -11,7 +11,7 @@ from survform._inference.newton import maximize
 from survform._inference.roots import Root, System, find_root
 from survform._inference.solution import Control
 from survform._models.hazard.equations import Equations
-from survform._models.hazard.state import State
+from survform._models.hazard.state import State, state_at
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Stage:
 
     @classmethod
     def at(cls, equations: Equations, free: Ints, values: Floats) -> "Stage":
-        return cls(equations.at(_embed(equations, free, values)), free)
+        return cls(state_at(equations, _embed(equations, free, values)), free)
 
     def _among_free(self, matrix: Floats) -> Floats:
         return matrix if len(matrix) == len(self.free) else matrix[np.ix_(self.free, self.free)]

@@ -2,27 +2,24 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from survform._arrays import Floats, Ints
 from survform._design.design import Units
+from survform._models.hazard.equations import Equations
 from survform._models.hazard.weights import Weight, time_weights
 from survform._risk.columns import Columns, TimeWeights
 from survform._risk.stream import Stream
 from survform._risk.sweep import Sweep
 from survform._threads import together
 
-if TYPE_CHECKING:
-    from survform._models.hazard.equations import Equations
-
 
 class State:
     """Works out each part when it is first asked for. "Own" equations are the model's."""
 
     def __init__(
-        self, equations: "Equations", params: Floats, extra: tuple[Floats, Ints] | None = None
+        self, equations: Equations, params: Floats, extra: tuple[Floats, Ints] | None = None
     ) -> None:
         self.equations, self.params, self._extra = equations, params, extra
         self._differences: dict[tuple[int, float], Floats] = {}
@@ -116,7 +113,7 @@ class State:
     def _stepped(self, j: int, step: float) -> "State":
         params = self.params.copy()
         params[j] += step
-        return self.equations.at(params)
+        return state_at(self.equations, params)
 
     def neighbours(self, widths: Floats) -> list[tuple["State", "State"]]:
         """Step each aft parameter down and up by its width."""
@@ -229,3 +226,11 @@ class StreamedState(State):
     def _find_own_scores(self, units: Units) -> Floats:
         scores = self._stream.unit_scores(self.equations.units(units))
         return super()._find_own_scores(units) if scores is None else scores
+
+
+def state_at(
+    equations: Equations, params: Floats, extra: tuple[Floats, Ints] | None = None
+) -> State:
+    """Evaluate at these parameters. Beside add terms, `extra` (times, strata) end slots too."""
+    streams = equations.time_weight == "logrank" and not equations.layout.timed
+    return (StreamedState if streams else State)(equations, params, extra)
