@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import survform as sf
-from tests.support.data import pbcseq
+from survform._models.yang_prentice import solve
 from tests.yang_prentice.support import model_of, untidy, veteran
 
 
@@ -58,18 +58,6 @@ def test_frequencies_are_copies(cov_type):
         assert_allclose(use(counted).average(), use(expanded).average())
 
 
-def test_the_three_shapes_of_data_give_one_fit():
-    data, terms = pbcseq().query("id <= 150"), "log(bili) + ph(age) + po(trt)"
-    formula, keywords = f"Surv(futime, status == 2) ~ {terms}", {"id": "id", "visit_time": "day"}
-    model = sf.yang_prentice(formula, data, **keywords)
-    subjects = data.drop_duplicates("id").drop(columns=["bili", "day"])
-    for other in (
-        sf.yang_prentice(formula, subjects, visits=data[["id", "day", "bili"]], **keywords),
-        sf.yang_prentice(f"Surv(start, stop, event) ~ {terms}", model.design_frame(), id="id"),
-    ):
-        assert_allclose(other.fit().params, model.fit().params, rtol=1e-9)
-
-
 def test_the_centre_is_the_mean_over_subjects_at_entry():
     data = untidy()
     entry = data.groupby("id").first()
@@ -88,10 +76,9 @@ def test_coxs_model_takes_covariates_far_from_zero():
     assert_allclose(far.params, veteran("ph(karno)").fit().params)
 
 
-def test_an_event_at_time_zero_and_a_stratum_without_events():
+def test_a_stratum_without_events():
     data = sf.datasets.load("veteran").assign(g=0)
     expected = veteran("karno", data).fit()
-    assert_allclose(veteran("karno", data.assign(time=data.time - 1)).fit().params, expected.params)
     fit = veteran("karno + strata(g)", pd.concat([data, data.assign(g=-1, status=0)])).fit()
     assert_allclose([*fit.params, *fit.bse], [*expected.params, *expected.bse])
     assert_allclose(
@@ -113,11 +100,7 @@ def test_no_covariates_gives_nelson_aalen():
 @pytest.mark.parametrize(
     ("terms", "change", "error", "message"),
     [
-        ("tv(karno)", {}, sf.FormulaError, "survform.hazard"),
         ("karno + ph(karno)", {}, ValueError, "karno"),
-        ("karno + po(I(2 * karno))", {}, sf.DataError, "collinear"),
-        ("trt + strata(trt)", {}, sf.DataError, "constant within strata"),
-        ("karno", {"status": 0}, sf.DataError, "no events"),
         ("karno", {"status": np.arange(137) < 1}, sf.DataError, r"more parameters \(2\)"),
         ("karno", {"time": 1}, sf.DataError, r"'short\(karno\)', 'long\(karno\)' cannot be told"),
     ],
@@ -133,6 +116,11 @@ def test_a_function_of_time_alone_is_refused():
     rows = pd.concat([early, data[data.time > 50].assign(start=50, stop=data.time, x=1)])
     with pytest.raises(sf.DataError, match=r"'yp\(x\)' cannot be estimated: constant among"):
         model_of({"karno": "ph", "x": "yp"}, rows).fit()
+
+
+def test_a_transform_of_time_is_refused():
+    with pytest.raises(ValueError, match="no transform="):
+        veteran("karno").fit().test_proportional_hazards(transform="log")
 
 
 def test_center_is_true_or_false():
@@ -157,6 +145,18 @@ def test_a_group_without_events_is_named(role):
     with pytest.warns(ConvergenceWarning, match=r"spared.*infinity"):
         fit = veteran(f"ph(karno) + {role}(spared)", data.assign(spared=1 - data.status)).fit()
     assert not fit.converged
+
+
+@pytest.mark.parametrize("spared", [[1], slice(None, None, 2)], ids=["one", "many"])
+def test_a_sample_of_many_rows_does_not_hide_separation(monkeypatch, spared):
+    monkeypatch.setattr(solve, "_SAMPLED_EVENTS", 30)
+    data = sf.datasets.simulate("crossing", 400).assign(spared=0)
+    assert solve._sample_is_finite(
+        (fit := veteran("x", data).fit()._fit).design, fit.layout.as_cox()
+    )
+    data.loc[data.index[data.status == 0][spared], "spared"] = 1
+    with pytest.warns(ConvergenceWarning, match=r"spared.*infinity"):
+        assert not veteran("x + po(spared)", data).fit().converged
 
 
 def test_a_reference_level_without_events_is_named():

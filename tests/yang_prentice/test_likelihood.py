@@ -49,7 +49,7 @@ def test_cluster_robust_covariance():
 def test_derivatives_away_from_the_maximum(monkeypatch):
     monkeypatch.setattr(likelihood, "_CELLS", 1000)  # Several blocks of rows.
     results = model_of(strata="g", weights="w").fit()
-    fit, direct = results._fit, direct_of(strata="g", weight="w")
+    fit, direct = results._fit._linear, direct_of(strata="g", weight="w")
     point = point_of(results) + np.random.default_rng(0).normal(0, 0.4, len(point_of(results)))
     nodes, baseline = fit.nodes, Baseline(fit.nodes, point[6:])
     assert_allclose(Point(nodes, fit.layout, False, point).value, direct.value(point), rtol=1e-13)
@@ -98,6 +98,13 @@ def test_the_links_slopes(name):
     point = np.array([0.7, -1.1, 0.8])
     expected = differences(lambda p: getattr(Link(*p), name), point)
     assert_allclose(getattr(Link(*point), f"{name}_slopes")(), expected, atol=1e-9)
+
+
+def test_the_integral_where_the_baselines_odds_overflow():
+    level, long = np.array([0, 1e-9, 2, 800]), np.log(2)
+    expected = 2 * np.array([0, 3e-9, np.log1p(3 * np.expm1(2)), 800 + np.log(3)])
+    assert_allclose(Link(np.log(6), long, level).integral, expected, rtol=1e-8)
+    assert_allclose(Link(np.log(6), long, level[:3]).integral, expected[:3], rtol=1e-8)
 
 
 def test_dfbeta_is_the_slope_of_the_estimate_in_a_subjects_weight():

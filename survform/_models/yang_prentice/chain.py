@@ -1,19 +1,12 @@
 """The baseline's tridiagonal information, factored so that its inverse costs one pass."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from survform._arrays import Floats, Ints
 from survform._models.yang_prentice import _kernel
-
-
-def accumulate(carry: Floats, increments: Floats, backwards: bool = False) -> Floats:
-    """Give running sums down a vector or matrix, multiplied by `carry[k]` on passing k - 1 to k."""
-    sums = np.array(increments, dtype=float, order="C")
-    run = _kernel.carry_back if backwards else _kernel.carry_forward
-    run(carry, sums[:, None] if sums.ndim == 1 else sums)
-    return sums
 
 
 @dataclass(frozen=True)
@@ -30,18 +23,22 @@ class Chain:
     def factor(cls, stiffness: Floats, curvature: Floats) -> "Chain | None":
         """Factor the information in the jumps and in their sums; None unless it is positive."""
         carry, variance = np.zeros((2, len(stiffness)))
-        positive = _kernel.factor(stiffness, np.ascontiguousarray(curvature), carry, variance)
+        positive = _kernel.factor(stiffness, curvature, carry, variance)
         return cls(carry, variance) if positive else None
 
+    def _sweep(self, kernel: Callable[..., None], columns: Floats) -> Floats:
+        out = np.empty(columns.shape)
+        x, view = (part[:, None] if part.ndim == 1 else part for part in (columns, out))
+        kernel(self.carry, self.variance, x, view)
+        return out
+
     def root(self, columns: Floats) -> Floats:
-        """Give Y with Y'Y = columns' A^-1 columns."""
-        root = accumulate(self.carry, columns, backwards=True)
-        root *= np.sqrt(self.variance)[:, None]
-        return root
+        """Give Y with Y'Y = columns' A^-1 columns, for a vector or a matrix."""
+        return self._sweep(_kernel.carry_back, columns)
 
     def from_root(self, root: Floats) -> Floats:
         """Finish A^-1 columns, given their `root`."""
-        return accumulate(self.carry, root * np.sqrt(self.variance)[:, None])
+        return self._sweep(_kernel.carry_forward, root)
 
     def solve(self, columns: Floats) -> Floats:
         return self.from_root(self.root(columns))
@@ -51,5 +48,5 @@ class Chain:
         seen, after = slice(nodes[-1] + 1), np.append(0, nodes[:-1] + 1)
         within = self.carry[seen] ** 2
         within[after] = 0
-        variance = accumulate(within, self.variance[seen])[nodes]
+        variance = Chain(within, np.ones(len(within))).from_root(self.variance[seen])[nodes]
         return Chain(np.multiply.reduceat(self.carry[seen], after), variance)

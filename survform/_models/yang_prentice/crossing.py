@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from survform._arrays import Bools, Floats, Ints
 from survform._design.paths import Paths
 from survform._inference.fit import Fit
-from survform._inference.process import Combination, Process, Unknown
+from survform._inference.process import Combination, Process, Terms, Unknown
 
 _TESTED_AT_ONCE = 200
 _SAME = 1e-12
@@ -32,6 +32,10 @@ class _Log(Process):
 
     def influence(self, times: Floats) -> Floats:
         return self._hazard.influence(times) / self._positive(times)
+
+    def terms(self, times: Floats) -> Terms:
+        value = self._positive(times)
+        return [(factor / value, process) for factor, process in self._hazard.terms(times)]
 
 
 def log_ratio(pair: tuple[Paths, Paths], robust: bool, fit: Fit) -> Process:

@@ -14,6 +14,11 @@ from survform._risk.columns import Columns, TimeWeights
 from survform._risk.risk import at_risk
 from survform._risk.sweep import Sweep
 
+_TOO_FEW_TIMES = (
+    "cannot be told apart: too few distinct event times inform them. Use ph() or po(), which have "
+    "one coefficient."
+)
+
 
 def check_estimable(design: Design, nodes: Nodes, layout: Layout) -> None:
     """Check the expected information at zero, which is Cox's for the columns x S, x F and x."""
@@ -28,18 +33,15 @@ def check_estimable(design: Design, nodes: Nodes, layout: Layout) -> None:
     values = rows.values + (layout.centre - layout.means)
     names = [parameter.name for parameter in layout.parameters(design.columns)]
 
-    def check(column: Ints, reach: Ints, names: list[str]) -> None:
+    def check(column: Ints, reach: Ints, names: list[str], why: str = "") -> None:
         columns = Columns(values, TimeWeights.stepwise(shares), column, reach)
         size = (sweep.events @ shares**2)[reach] * layout.spread[column] ** 2
-        check_information(sweep.information(columns, columns), size, names)
+        check_information(sweep.information(columns, columns), size, names, why)
 
     try:
-        check(layout.column, layout.reach, names)
-    except DataError as error:
+        check(layout.column, layout.reach, names, _TOO_FEW_TIMES)
+    except DataError:
         # Say so if the columns themselves are at fault; if not, it is their two coefficients.
         cox = layout.as_cox()
         check(cox.column, cox.reach, [column.name for column in design.columns])
-        raise DataError(
-            f"{str(error).partition(' cannot be estimated')[0]} cannot be told apart: too few "
-            "distinct event times inform them. Use ph() or po(), which have one coefficient."
-        ) from None
+        raise

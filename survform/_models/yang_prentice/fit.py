@@ -1,7 +1,6 @@
 """A solved Yang-Prentice model."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,13 +17,12 @@ from survform._inference.solution import Control
 from survform._inference.wald import chi_square_table
 from survform._models.yang_prentice import curves, residuals, submodels
 from survform._models.yang_prentice.describe import describe
-from survform._models.yang_prentice.estimable import check_estimable
 from survform._models.yang_prentice.layout import Layout
 from survform._models.yang_prentice.likelihood import Baseline
 from survform._models.yang_prentice.linearized import Linearized
 from survform._models.yang_prentice.nodes import Nodes
 from survform._models.yang_prentice.score_process import score_process_test
-from survform._models.yang_prentice.solve import Solved, solve
+from survform._models.yang_prentice.solve import Solved, Summit, solve
 
 
 class YangPrenticeFit(Fit):
@@ -38,71 +36,45 @@ class YangPrenticeFit(Fit):
 
     @classmethod
     def solve(
-        cls, design: Design, nodes: Nodes, layout: Layout, control: Control, search: bool = True
+        cls, design: Design, layout: Layout, control: Control, search: bool = True
     ) -> "YangPrenticeFit":
-        check_estimable(design, nodes, layout)
-        fit = cls(design, layout, solve(design, nodes, layout, control, search))
-        fit.nodes = nodes
+        solution, linear = solve(design, Nodes(design, layout.centre), layout, control, search)
+        fit = cls(design, layout, solution)
+        fit._linear = linear
         return fit
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("nodes", "baseline", "linear")}
 
     def refit(self, design: Design) -> "YangPrenticeFit":
         check_events(design, len(self.params))
-        return self.solve(
-            design, Nodes(design, self.layout.centre), self.layout, Control(self.params)
-        )
+        return self.solve(design, self.layout, Control(self.params))
 
     def restore(self, design: Design, state: Solved) -> "YangPrenticeFit":
         return YangPrenticeFit(design, self.layout, state)
 
-    def with_layout(self, layout: Layout) -> "YangPrenticeFit":
-        """Fit the same rows with other roles, as a new model with those terms would."""
-        nodes = self.nodes.about(self.design, layout.centre)
-        return self.solve(self.design, nodes, layout, Control())
-
-    def seen_in(self, larger: Layout) -> Linearized:
-        """Expand a larger model's likelihood about this estimate."""
-        # Only Cox's model can have another centre, and it moves the baseline by a factor.
-        shift = self.layout.log_risks(larger.centre - self.layout.centre, self.params)[0]
-        nodes = self.nodes.about(self.design, larger.centre)
-        baseline = Baseline(nodes, self.solution.log_jumps + shift)
-        return Linearized(self.design, larger, larger.embed(self.layout) @ self.params, baseline)
-
     @cached_property
-    def nodes(self) -> Nodes:
-        return Nodes(self.design, self.layout.centre)
-
-    @cached_property
-    def baseline(self) -> Baseline:
-        return Baseline(self.nodes, self.solution.log_jumps)
-
-    @cached_property
-    def linear(self) -> Linearized:
-        return Linearized(self.design, self.layout, self.params, self.baseline)
+    def _linear(self) -> Linearized:
+        baseline = Baseline(Nodes(self.design, self.layout.centre), self.solution.log_jumps)
+        return Linearized(self.design, self.layout, self.params, baseline)
 
     def describe(self) -> Description:
-        return describe(self.design, self.layout, self.baseline)
+        return describe(self.design, self.layout, self._linear.baseline)
 
     def covariance(self, robust: bool) -> Floats:
-        with np.errstate(all="ignore"):
-            return self.linear.covariance(robust)
+        return self._linear.covariance(robust)
 
     def cumulative_hazard(self, paths: Paths, times: Floats, monotone: bool) -> Floats:
-        return curves.Course(self, paths).cumulative_hazard(times)
+        return curves.Course(self._linear, paths).cumulative_hazard(times)
 
     def span(self, paths: Paths) -> tuple[Floats, Floats]:
         return np.zeros(len(paths.labels)), curves.last_times(self.design, paths)
 
     def hazard_process(self, path: Paths, robust: bool, monotone: bool) -> Process:
-        return curves.CumulativeHazard(self, path, robust)
+        return curves.CumulativeHazard(self._linear, path, robust)
 
-    def effect_process(self, column: Column, robust: bool) -> Process:
-        return curves.Effect(self, column, None, robust)
+    def effect_process(self, column: Column, robust: bool, stratum: int | None = None) -> Process:
+        return curves.Effect(self._linear, column, stratum, robust)
 
-    def average_effect(self, column: Column) -> float:
-        return curves.Effect(self, column, None, False).average()
+    def average_effect(self, column: Column, stratum: int | None = None) -> float:
+        return curves.Effect(self._linear, column, stratum, False).average()
 
     def effect_axis(self, column: Column) -> str:
         return "Log hazard ratio"
@@ -118,18 +90,24 @@ class YangPrenticeFit(Fit):
         return chi_square_table(
             {
                 name: submodels.wald_test(self.layout, self.params, covariance, columns, "ph")
-                for name, columns in submodels.columns_by_term(self, "yp").items()
+                for name, columns in submodels.columns_by_term(self.design, "yp").items()
             }
         )
 
+    def submodel_tests(
+        self, covariance: Floats, robust: bool, role: str, method: str, overall: bool
+    ) -> pd.DataFrame:
+        own = Summit(self.solution, self._linear)
+        return submodels.submodel_tests(own, covariance, robust, role, method, overall)
+
     def goodness_of_fit(self, robust: bool, draws: int, seed: int | None) -> pd.DataFrame:
-        return score_process_test(self.linear, self.solution.converged, draws, seed)
+        return score_process_test(self._linear, self.solution.converged, draws, seed)
 
     def residuals(self, kind: str) -> pd.Series | pd.DataFrame:
-        return residuals.residuals(self, kind)
+        return residuals.residuals(self._linear, kind)
 
     def concordance(self) -> float:
-        return residuals.concordance_of(self)
+        return residuals.concordance_of(self._linear)
 
     def can_stand_for(self, own: Column, other: Column) -> bool:
         return own.term.role in ("yp", other.term.role)

@@ -118,6 +118,8 @@ class Layout:
 
 def entry_means(design: Design) -> Floats:
     """Average the columns over the subjects, each with the values and weight of its first row."""
+    if len(design) == len(design.subjects):
+        return design.weight @ design.values / design.weight.sum()
     entry = np.full(len(design.subjects), np.inf)
     np.minimum.at(entry, design.subject, design.start)
     opening = design.start == entry[design.subject]

@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
-from survform._arrays import Floats, blocks
+from survform._arrays import Floats, Ints, blocks
 from survform._models.yang_prentice import _kernel
 from survform._models.yang_prentice.layout import Layout
+from survform._models.yang_prentice.link import scaled_integral
 from survform._models.yang_prentice.nodes import Nodes, Rows
 
 _CELLS = 1 << 17
@@ -31,8 +32,8 @@ class Baseline:
 
     @cached_property
     def table(self) -> Floats:
-        """Lambda, S and F at each node."""
-        return np.column_stack([self.level, np.exp(-self.level), -np.expm1(-self.level)])
+        """Lambda, S and F, with the nodes across."""
+        return np.array([self.level, np.exp(-self.level), -np.expm1(-self.level)])
 
 
 class RowSums:
@@ -54,35 +55,51 @@ class RowSums:
     def __init__(
         self, rows: Rows, layout: Layout, params: Floats, baseline: Baseline, keep: bool = False
     ) -> None:
-        width = len(layout.roles)
-        self.value, kept = 0.0, [np.empty((4, 0))]
-        by_node = np.zeros((baseline.nodes.count, 2 + len(layout)))
+        self._layout, self._baseline, width = layout, baseline, len(layout.roles)
+        self.value, self._by_node = 0.0, np.zeros((baseline.nodes.count, 2 + len(layout)))
+        self.row_slopes = np.zeros((4, len(rows) * keep))
+        beta, gamma = layout.maps
+        to_logs = np.array([(beta - gamma) @ params, gamma @ params])
         scores, grams = np.zeros((2, width)), np.zeros((3, width, width))
         for part in blocks(len(rows), width + 16, _CELLS):
-            values, weight, event = rows.values[part], rows.weight[part], rows.event[part]
-            short, long = layout.log_risks(values, params)
-            slopes, curvatures = np.empty((4, len(weight))), np.empty((3, len(weight)))
-            self.value += float((weight * event) @ short) + _kernel.add_rows(
-                rows.first[part],
-                rows.last[part],
-                event.view(np.uint8),
-                weight,
-                np.exp(long),
-                np.exp(short - long),
-                baseline.table,
-                values,
-                layout.column,
-                layout.reach,
-                slopes,
-                curvatures,
-                by_node,
-            )
-            scores += (slopes[:2] * weight) @ values
-            grams += (np.ascontiguousarray(values.T) * curvatures[:, None]) @ values
-            kept += [slopes] * keep
-        beta, gamma = layout.maps
+            values, weight = rows.values[part].T, rows.weight[part]
+            event, risks = rows.event[part].astype(float), np.exp(to_logs @ values)
+            self.value += float(values @ (weight * event) @ beta @ params)
+            by_row = self._add_ends(rows.last[part], weight, event, risks, values)
+            at_first = np.zeros(len(weight))
+            if baseline.level[rows.first[part]].any():
+                before = self._add_ends(rows.first[part], -weight, 0 * event, risks, values)
+                by_row[1:] -= before[1:]
+                at_first -= before[0]
+            if keep:
+                self.row_slopes[:, part] = by_row[1], by_row[2], by_row[0], at_first
+            weighted = values * weight
+            scores += by_row[1:3] @ weighted.T
+            grams += (values * by_row[3:, None]) @ weighted.T
         mixed = beta.T @ grams[1] @ gamma
         self.score = scores[0] @ beta + scores[1] @ gamma
         self.information = beta.T @ grams[0] @ beta + mixed + mixed.T + gamma.T @ grams[2] @ gamma
-        self.slope, self.curvature, self.border = by_node[:, 0], by_node[:, 1], by_node[:, 2:]
-        self.row_slopes = np.hstack(kept)
+        self.slope, self.curvature = self._by_node[:, :2].T
+        self.border = self._by_node[:, 2:]
+
+    def _add_ends(
+        self, node: Ints, weight: Floats, event: Floats, risks: Floats, values: Floats
+    ) -> Floats:
+        """Add the rows' terms at these nodes, and give each row's own derivatives of them."""
+        (ratio, long_risk), baseline, layout = risks, self._baseline, self._layout
+        by_row = np.empty((6, len(node)))
+        self.value += _kernel.add_ends(
+            node,
+            weight,
+            event,
+            long_risk,
+            ratio,
+            scaled_integral(ratio, baseline.level[node]),
+            baseline.table,
+            values,
+            layout.column,
+            layout.reach,
+            by_row,
+            self._by_node,
+        )
+        return by_row

@@ -22,15 +22,39 @@ from survform._models.yang_prentice.nodes import Rows
 class Linearized:
     """The likelihood's expansion about one point. Where that is no maximum, variances are NaN."""
 
-    def __init__(self, design: Design, layout: Layout, params: Floats, baseline: Baseline) -> None:
+    def __init__(
+        self,
+        design: Design,
+        layout: Layout,
+        params: Floats,
+        baseline: Baseline,
+        sums: RowSums | None = None,
+    ) -> None:
         self.design, self.layout, self.params, self.baseline = design, layout, params, baseline
-        self.nodes = nodes = baseline.nodes
+        self.nodes, self._known_sums = baseline.nodes, sums
+
+    @cached_property
+    def sums(self) -> RowSums:
+        return self._known_sums or self._row_sums
+
+    @cached_property
+    def _row_sums(self) -> RowSums:
         with np.errstate(all="ignore"):
-            self.sums = sums = RowSums(nodes.rows, layout, params, baseline, keep=True)
-            chain = Chain.factor(nodes.events * baseline.per_jump**2, sums.curvature)
-            self.chain = chain or Chain(*np.full((2, nodes.count), np.nan))
-            self._root = self.chain.root(sums.border)
-            self.information = sums.information - self._root.T @ self._root
+            return RowSums(self.nodes.rows, self.layout, self.params, self.baseline, keep=True)
+
+    @cached_property
+    def chain(self) -> Chain:
+        with np.errstate(all="ignore"):
+            stiffness = self.nodes.events * self.baseline.per_jump**2
+        chain = Chain.factor(stiffness, self.sums.curvature)
+        return chain or Chain(*np.full((2, self.nodes.count), np.nan))
+
+    @cached_property
+    def information(self) -> Floats:
+        """The coefficients' own information."""
+        root = self.chain.root(self.sums.border)
+        with np.errstate(all="ignore"):
+            return self.sums.information - root.T @ root
 
     @cached_property
     def bread(self) -> Floats:
@@ -40,12 +64,12 @@ class Linearized:
     @cached_property
     def response(self) -> Floats:
         """A^-1 B, nodes down."""
-        return self.chain.from_root(self._root)
+        return self.chain.solve(self.sums.border)
 
     @cached_property
     def _baseline_scores(self) -> sparse.csr_array:
         """Each row's slope in each Lambda_k."""
-        rows, (_, _, at_last, at_first) = self.nodes.rows, self.sums.row_slopes
+        rows, (_, _, at_last, at_first) = self.nodes.rows, self._row_sums.row_slopes
         own = rows.event * self.baseline.per_jump[rows.last]
         slopes = np.column_stack([at_first, -own, at_last + own]).ravel()
         node = np.column_stack([rows.first, rows.last - 1, rows.last]).ravel()
@@ -60,7 +84,7 @@ class Linearized:
     @cached_property
     def efficient_scores(self) -> Floats:
         """The slope of the profile likelihood's score in each row's weight."""
-        return self.row_scores(self.nodes.rows, self.sums, self.response)
+        return self.row_scores(self.nodes.rows, self._row_sums, self.response)
 
     def event_scores(self) -> Floats:
         """Give the jump of the efficient score at each event, times the root of its weight."""
@@ -84,7 +108,8 @@ class Linearized:
         return self.units.totals(self.efficient_scores) @ self.bread
 
     def covariance(self, robust: bool) -> Floats:
-        return self.influence.T @ self.influence if robust else self.bread
+        with np.errstate(all="ignore"):
+            return self.influence.T @ self.influence if robust else self.bread
 
     @cached_property
     def _unit_baseline_scores(self) -> sparse.csr_array:

@@ -1,4 +1,4 @@
-"""The hazard of given log risks where the baseline has reached a given level, for predictions."""
+"""The hazard of given log risks where the baseline has reached a given level."""
 
 from functools import cached_property
 
@@ -10,6 +10,17 @@ from survform._arrays import Floats
 _MAX_LOG_RISK = 300.0
 
 
+def scaled_integral(ratio: Floats, level: Floats) -> Floats:
+    """Give H / c = log(1 + ratio (e^level - 1)), where `ratio` is a / c."""
+    with np.errstate(over="ignore"):
+        integral = np.log1p(ratio * np.expm1(level))
+    if integral.max(initial=0) < np.inf:
+        return integral
+    with np.errstate(divide="ignore"):
+        from_logs = np.logaddexp(0, np.log(ratio) + level + np.log(-np.expm1(-level)))
+    return np.where(integral < np.inf, integral, from_logs)
+
+
 class Link:
     """The model at arrays that broadcast together. Slopes are in `short`, `long` and `level`.
 
@@ -17,9 +28,17 @@ class Link:
     """
 
     def __init__(self, short: Floats, long: Floats, level: Floats) -> None:
-        short, self._long = (np.clip(r, -_MAX_LOG_RISK, _MAX_LOG_RISK) for r in (short, long))
+        self._short, self._long = (np.clip(r, -_MAX_LOG_RISK, _MAX_LOG_RISK) for r in (short, long))
+        self._level = level
+
+    @cached_property
+    def _early(self) -> Floats:
+        return -self._level - self._short
+
+    @cached_property
+    def _late(self) -> Floats:
         with np.errstate(divide="ignore"):
-            self._early, self._late = -level - short, np.log(-np.expm1(-level)) - self._long
+            return np.log(-np.expm1(-self._level)) - self._long
 
     @cached_property
     def log_ratio(self) -> Floats:
@@ -28,7 +47,8 @@ class Link:
     @cached_property
     def integral(self) -> Floats:
         """H = c log(1 + (a / c)(e^Lambda - 1)): the cumulative hazard if the risks never change."""
-        return np.exp(self._long) * np.logaddexp(0, self._late - self._early)
+        ratio = np.exp(self._short - self._long)
+        return np.exp(self._long) * scaled_integral(ratio, self._level)
 
     def log_ratio_slopes(self) -> tuple[Floats, Floats, Floats]:
         early, late = np.exp(self._early + self.log_ratio), np.exp(self._late + self.log_ratio)

@@ -12,7 +12,6 @@ from survform._models.base import Model
 from survform._models.yang_prentice.cautions import cautions
 from survform._models.yang_prentice.fit import YangPrenticeFit
 from survform._models.yang_prentice.layout import Layout
-from survform._models.yang_prentice.nodes import Nodes
 from survform._models.yang_prentice.results import YangPrenticeResults
 
 
@@ -109,8 +108,7 @@ class YangPrenticeModel(Model):
         design, layout = self._design, self._layout
 
         def solve(control: Control) -> YangPrenticeFit:
-            nodes = Nodes(design, layout.centre)
-            fit = YangPrenticeFit.solve(design, nodes, layout, control, control.start is None)
+            fit = YangPrenticeFit.solve(design, layout, control, control.start is None)
             fit.cautions = cautions(design, layout, fit.solution)
             return fit
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from survform._arrays import Bools, Floats, Ints, sum_by
 from survform._design.design import Design, Intervals
-from survform._models.yang_prentice.chain import accumulate
+from survform._models.yang_prentice.chain import Chain
 from survform._risk.slots import make_slots
 
 
@@ -43,13 +43,15 @@ class Nodes:
         first, last = slots.first + stratum, slots.last + stratum
         kept = np.flatnonzero(first < last)
         kept = kept[np.argsort(last[kept])]  # The kernel then walks through the nodes in order.
-        values = design.values.take(kept, axis=0) - centre
+        # Each column lies together in memory, as the sums over rows want.
+        values = (design.values.T.take(kept, axis=1) - centre[:, None]).T
         event, weight = design.event[kept], design.weight[kept]
         self.rows = Rows(kept, first[kept], last[kept], event, weight, values)
         self.count = len(slots) + design.n_strata
         self.events = sum_by(self.rows.last, weight * event, self.count)
         self.jumping = np.arange(len(slots)) + slots.stratum + 1
-        self._continues = self.spread_out(np.ones(len(slots)))
+        continues = self.spread_out(np.ones(len(slots)))
+        self._walk = Chain(continues, continues)
 
     def about(self, design: Design, centre: Floats) -> "Nodes":
         """Give the same design's nodes, with its rows centred here."""
@@ -63,11 +65,11 @@ class Nodes:
 
     def running(self, values: Floats) -> Floats:
         """Add up from each stratum's origin."""
-        return accumulate(self._continues, values)
+        return self._walk.from_root(values)
 
     def remaining(self, values: Floats) -> Floats:
-        """Add up from each stratum's end."""
-        return accumulate(self._continues, values, backwards=True)
+        """Add up from each stratum's end; the origins get 0."""
+        return self._walk.root(values)
 
     def reached(self, times: Floats, strata: Ints) -> Ints:
         """Give the last node at or before each time, `strata` down and times across."""

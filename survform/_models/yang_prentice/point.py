@@ -22,16 +22,16 @@ class Point:
     def __init__(self, nodes: Nodes, layout: Layout, held: bool, position: Floats) -> None:
         self._nodes, self._layout, self._held = nodes, layout, held
         params, log_jumps = position[: len(layout)], position[len(layout) :]
-        self._baseline = Baseline(nodes, log_jumps)
-        self._sums = RowSums(nodes.rows, layout, params, self._baseline)
-        self.value = self._sums.value + float(nodes.events[nodes.jumping] @ log_jumps)
+        self.baseline = Baseline(nodes, log_jumps)
+        self.sums = RowSums(nodes.rows, layout, params, self.baseline)
+        self.value = self.sums.value + float(nodes.events[nodes.jumping] @ log_jumps)
         # These are known once a step has been asked for. The errors are in units of the spread.
         self.concave, self.errors = False, np.full(len(layout), np.inf)
 
     def newton(self) -> tuple[Floats, float]:
         """Give Newton's step, or where the likelihood is not concave a step that still climbs."""
-        nodes, sums, per_jump = self._nodes, self._sums, self._baseline.per_jump
-        expected = -self._baseline.jump * nodes.remaining(sums.slope)
+        nodes, sums, per_jump = self._nodes, self.sums, self.baseline.per_jump
+        expected = -self.baseline.jump * nodes.remaining(sums.slope)
         excess = nodes.events - expected
         # The curvature in a log jump is `expected`. Its mean with the events, which it equals at
         # the maximum, is always positive and does not overshoot when a jump is far too small.
@@ -41,15 +41,15 @@ class Point:
         chain = chain or Chain.factor(stiffness, np.maximum(sums.curvature, 0))
         if chain is None:
             raise LinAlgError("the baseline's information is not finite")
-        pull = -np.diff(excess * per_jump, append=0.0)
-        root = chain.root(np.column_stack([pull, sums.border]))
-        gram = root.T @ root
-        if not np.isfinite(gram).all():
+        pull = chain.root(-np.diff(excess * per_jump, append=0.0))
+        border = chain.root(sums.border)
+        information, score = sums.information - border.T @ border, sums.score - pull @ border
+        if not np.isfinite([pull @ pull, information.sum()]).all():
             raise LinAlgError("the information is not finite")
-        step = np.zeros(len(sums.score))
+        step = np.zeros(len(score))
         if len(step) and not self._held:
-            step = self._coefficient_step(sums.information - gram[1:, 1:], sums.score - gram[0, 1:])
-        moved = chain.from_root(root @ np.append(1.0, -step)[:, None])[:, 0]
+            step = self._coefficient_step(information, score)
+        moved = chain.from_root(pull - border @ step)
         log_step = np.diff(moved, prepend=0.0) * per_jump
         decrement = float(step @ sums.score + log_step @ excess)
         return np.concatenate([step, log_step[nodes.jumping]]), decrement

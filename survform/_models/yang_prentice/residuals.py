@@ -1,51 +1,50 @@
 """Residuals and concordance."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from survform._arrays import Floats, Ints
 from survform._errors import check_choice
+from survform._models.yang_prentice.linearized import Linearized
 from survform._models.yang_prentice.link import Link
 from survform._risk.concordance import concordance, timed_concordance
 from survform._risk.residuals import KINDS, deviance
 
-if TYPE_CHECKING:
-    from survform._models.yang_prentice.fit import YangPrenticeFit
 
-
-def residuals(fit: "YangPrenticeFit", kind: str) -> pd.Series | pd.DataFrame:
+def residuals(linear: Linearized, kind: str) -> pd.Series | pd.DataFrame:
     check_choice("kind", kind, KINDS)
-    design, rows = fit.design, fit.nodes.rows
+    design, rows = linear.design, linear.nodes.rows
     if kind in ("martingale", "deviance"):
-        short, long = fit.layout.log_risks(rows.values, fit.params)
-        after, before = Link(short, long, fit.baseline.level[[rows.last, rows.first]]).integral
+        short, long = linear.layout.log_risks(rows.values, linear.params)
+        after, before = Link(short, long, linear.baseline.level[[rows.last, rows.first]]).integral
         values = design.event.astype(float)
         values[rows.source] -= after - before
         values = values if kind == "martingale" else deviance(values, design.event)
         return pd.Series(values, index=design.labels, name=kind)
     if kind in ("score", "dfbeta"):
-        scores = np.zeros((len(design), len(fit.params)))
-        scores[rows.source] = fit.linear.efficient_scores
+        scores = np.zeros((len(design), len(linear.params)))
+        scores[rows.source] = linear.efficient_scores
         if kind == "dfbeta":
-            scores = design.sampling[:, None] * scores @ fit.linear.bread
-        return pd.DataFrame(scores, design.labels, [p.name for p in fit.parameters])
+            scores = design.sampling[:, None] * scores @ linear.bread
+        names = [parameter.name for parameter in linear.layout.parameters(design.columns)]
+        return pd.DataFrame(scores, design.labels, names)
     raise ValueError(
         "Schoenfeld residuals are the terms of a partial likelihood's score, which the "
         "Yang-Prentice model lacks. Use test_proportional_hazards() or goodness_of_fit()."
     )
 
 
-def concordance_of(fit: "YangPrenticeFit") -> float:
+def concordance_of(linear: Linearized) -> float:
     """Rank by the hazard at the time of the event, as the order changes where hazards cross."""
-    design, layout, slots = fit.design, fit.layout, fit.nodes.slots
+    design, layout, slots = linear.design, linear.layout, linear.nodes.slots
     # Equal rows must tie exactly, which a matrix product does not promise.
     values = design.values - layout.centre
-    short, long = ((values * coefficients).sum(axis=1) for coefficients in layout.maps @ fit.params)
+    short, long = (
+        (values * coefficients).sum(axis=1) for coefficients in layout.maps @ linear.params
+    )
     if set(layout.roles) <= {"ph"} or set(layout.roles) == {"po"}:
         return concordance(slots, design.event, design.weight, short)
-    level = fit.baseline.level[fit.nodes.jumping]
+    level = linear.baseline.level[linear.nodes.jumping]
 
     def score(rows: Ints, k: int) -> Floats:
         return Link(short[rows], long[rows], level[k]).log_ratio

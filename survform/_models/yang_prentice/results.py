@@ -11,9 +11,8 @@ from survform._formula.encoder import Column
 from survform._inference.fit import Fit
 from survform._inference.process import Combination, Process
 from survform._models.yang_prentice.crossing import crossing, log_ratio
-from survform._models.yang_prentice.curves import Effect
 from survform._models.yang_prentice.fit import YangPrenticeFit
-from survform._models.yang_prentice.submodels import METHODS, submodel_tests
+from survform._models.yang_prentice.submodels import METHODS
 from survform._results.bands import EFFECT
 from survform._results.curve import Curve
 from survform._results.nesting import check_likelihood_ratio
@@ -34,8 +33,8 @@ class YangPrenticeResults(Results):
 
     _fit: YangPrenticeFit
 
-    def test_proportional_hazards(  # type: ignore[override]
-        self, method: str = "wald", *, overall: bool = False
+    def test_proportional_hazards(
+        self, method: str = "wald", *, transform: Any = None, overall: bool = False
     ) -> pd.DataFrame:
         """Test, for each ``yp`` or ``ph`` term, that its short- and long-term ratios are equal.
 
@@ -46,6 +45,9 @@ class YangPrenticeResults(Results):
         method : {"wald", "lr", "score"}
             "wald" needs only the larger fit, "score" only the smaller, and "lr" both. "lr" is
             refused with clusters or sampling weights; the others then use a robust variance.
+        transform : None
+            Refused. Other models test for a trend in a function of time of your choice; here
+            the model itself says how a ratio changes.
         overall : bool
             Add a row, "overall", that tests all these terms at once.
 
@@ -64,6 +66,11 @@ class YangPrenticeResults(Results):
         term
         karno     13.309   1     0.0
         """
+        if transform is not None:
+            raise ValueError(
+                "yang_prentice tests short- against long-term ratios, which needs no transform= "
+                "of time. For a trend in a function of time, fit the model with survform.hazard."
+            )
         return self._test_submodel("ph", method, overall)
 
     def test_proportional_odds(
@@ -99,7 +106,7 @@ class YangPrenticeResults(Results):
         if method == "lr":
             check_likelihood_ratio(self._fit, self.cov_type)
         robust = self._predictor.robust
-        return submodel_tests(self._fit, self._covariance, robust, role, method, overall)
+        return self._fit.submodel_tests(self._covariance, robust, role, method, overall)
 
     def compare_lr_test(self, restricted: Results) -> tuple[float, float, int]:
         """Test a nested model against this one, as `survform.Results.compare_lr_test` does.
@@ -157,7 +164,7 @@ class YangPrenticeResults(Results):
                 processes.append(
                     predictor.process(partial(_effect, parts, stratum, predictor.robust))
                 )
-                averages.append(sum(w * Effect(fit, c, stratum, False).average() for w, c in parts))
+                averages.append(sum(w * fit.average_effect(c, stratum) for w, c in parts))
         quantity = replace(EFFECT, axis=fit.effect_axis(columns[0]))
         return Curve(fit.design, quantity, labels, processes, times, averages)
 
@@ -205,4 +212,4 @@ class YangPrenticeResults(Results):
 
 def _effect(parts: list[tuple[float, Column]], stratum: int, robust: bool, fit: Fit) -> Process:
     assert isinstance(fit, YangPrenticeFit)
-    return Combination([(w, Effect(fit, column, stratum, robust)) for w, column in parts])
+    return Combination([(w, fit.effect_process(column, robust, stratum)) for w, column in parts])

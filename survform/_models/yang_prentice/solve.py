@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from survform._arrays import Floats, Ints, sum_by
 from survform._design.design import Design
 from survform._inference.newton import SEPARATION, maximize
 from survform._inference.solution import Control, Solution
+from survform._models.yang_prentice.estimable import check_estimable
 from survform._models.yang_prentice.layout import LONG, Layout
+from survform._models.yang_prentice.linearized import Linearized
 from survform._models.yang_prentice.nodes import Nodes
 from survform._models.yang_prentice.point import Point
 
@@ -18,6 +21,7 @@ from survform._models.yang_prentice.point import Point
 _WEAK, _FAR = 0.3, 3.0
 # A log risk known this well across a column's whole range is not on its way to infinity.
 _PRECISE = 0.1
+_SAMPLED_EVENTS = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,15 +36,25 @@ class Solved(Solution):
     rivals: tuple[tuple[Floats, float], ...] = ()
 
 
-def solve(design: Design, nodes: Nodes, layout: Layout, control: Control, search: bool) -> Solved:
+class Summit(NamedTuple):
+    """Where a climb ended, with the likelihood's expansion there."""
+
+    solved: Solved
+    linear: Linearized
+
+
+def solve(
+    design: Design, nodes: Nodes, layout: Layout, control: Control, search: bool = True
+) -> Summit:
     """Climb from the start and, if `search`, look for other maxima."""
+    check_estimable(design, nodes, layout)
     nearest, errors = _climb_from(design, nodes, layout, control)
-    if layout.is_cox or (not nearest.converged and nearest.iterations == control.maxiter):
+    solved = nearest.solved
+    if layout.is_cox or (not solved.converged and solved.iterations == control.maxiter):
         return nearest
-    errors = errors * np.sqrt(design.total_weight / design.n_subjects)
     widths = (np.diff(layout.ends)[:, 0] / layout.spread)[layout.column]
     if (errors * widths > _PRECISE).any() and (culprits := _separating(design, nodes, layout)):
-        return replace(nearest, failure=SEPARATION, culprits=culprits)
+        return Summit(replace(solved, failure=SEPARATION, culprits=culprits), nearest.linear)
     weak = np.flatnonzero((layout.reach == LONG) & (errors > _WEAK))
     return _highest(design, nodes, layout, control, nearest, weak) if search else nearest
 
@@ -52,31 +66,48 @@ def _separating(design: Design, nodes: Nodes, layout: Layout) -> tuple[int, ...]
     way to infinity, at a value that means nothing, but not in Cox's model.
     """
     cox = layout.as_cox()
-    found = _climb_from(design, nodes.about(design, cox.centre), cox, Control())[0]
+    if _sample_is_finite(design, cox):
+        return ()
+    found = _climb_from(design, nodes.about(design, cox.centre), cox, Control())[0].solved
     columns = found.culprits if found.failure == SEPARATION else ()
     return tuple(np.flatnonzero(np.isin(layout.column, columns)).tolist())
 
 
+def _sample_is_finite(design: Design, cox: Layout) -> bool:
+    """Try Cox's model on a few of many rows. What separates all the rows would separate these."""
+    events = np.flatnonzero(design.event)
+    if (stride := len(events) // _SAMPLED_EVENTS) < 4:
+        return False
+    chosen = np.zeros(len(design), dtype=bool)
+    chosen[events[::stride]] = chosen[np.flatnonzero(~design.event)[::stride]] = True
+    sample = design.resampled(design.frequency * chosen)
+    summit, errors = _climb_from(sample, Nodes(sample, cox.centre), cox, Control())
+    # A column that happens to be constant in the sample has an enormous error, and is untested.
+    return summit.solved.converged and bool((errors < 1).all())
+
+
 def _highest(
-    design: Design, nodes: Nodes, layout: Layout, control: Control, best: Solved, weak: Ints
-) -> Solved:
+    design: Design, nodes: Nodes, layout: Layout, control: Control, nearest: Summit, weak: Ints
+) -> Summit:
     """Climb again from either side of each weak long-term coefficient, and keep the highest end.
 
     When follow-up is short the likelihood can have a maximum for each sign of that coefficient.
     """
     scale, spread = design.total_weight / design.n_subjects, layout.spread[layout.column]
+    best, linear = nearest
     found = [best]
     for j in weak:
         for sign in (-1, 1):
             start = best.params.copy() if best.converged else np.zeros(len(layout))
             start[j] = sign * _FAR / spread[j]
-            other = _climb_from(design, nodes, layout, replace(control, start=start))[0]
+            other, near_other = _climb_from(design, nodes, layout, replace(control, start=start))[0]
             if not np.isfinite(other.llf) or any(_same(other, s, spread) for s in found):
                 continue
             found.append(other)
-            best = other if other.llf > best.llf + 1e-6 * scale else best
+            if other.llf > best.llf + 1e-6 * scale:
+                best, linear = other, near_other
     rivals = [(other.params, other.llf) for other in found if other is not best and other.converged]
-    return replace(best, rivals=tuple(rivals))
+    return Summit(replace(best, rivals=tuple(rivals)), linear)
 
 
 def _same(a: Solved, b: Solved, spread: Floats) -> bool:
@@ -85,8 +116,8 @@ def _same(a: Solved, b: Solved, spread: Floats) -> bool:
 
 def _climb_from(
     design: Design, nodes: Nodes, layout: Layout, control: Control
-) -> tuple[Solved, Floats]:
-    """Find the maximum nearest the start, and its `Point.errors`."""
+) -> tuple[Summit, Floats]:
+    """Find the maximum nearest the start, and its standard errors in units of the spread."""
     size, scale = len(layout), design.total_weight / design.n_subjects
     spread = np.append(layout.spread[layout.column], np.ones(len(nodes.jumping)))
     params = np.zeros(size) if control.start is None else control.start
@@ -106,7 +137,8 @@ def _climb_from(
     solved = Solved(
         params, found.iterations, failure, culprits, log_jumps=log_jumps, llf=point.value
     )
-    return solved, point.errors
+    linear = Linearized(design, layout, params, point.baseline, point.sums)
+    return Summit(solved, linear), point.errors * np.sqrt(scale)
 
 
 def _breslow(nodes: Nodes, layout: Layout, params: Floats) -> Floats:

@@ -4,23 +4,22 @@ Each compares two fits that differ only in the tested columns: ``yp`` in the lar
 or ``po`` in the smaller. One of them is usually the user's own.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from survform._arrays import Floats, Ints
 from survform._caller import warn
+from survform._design.design import Design
 from survform._errors import DataError
 from survform._inference.linear import quadratic_form
+from survform._inference.solution import Control
 from survform._inference.wald import chi_square_table, wald
 from survform._models.yang_prentice.estimable import check_estimable
 from survform._models.yang_prentice.layout import LONG, Layout
-from survform._models.yang_prentice.linearized import positive_inverse
-
-if TYPE_CHECKING:
-    from survform._models.yang_prentice.fit import YangPrenticeFit
+from survform._models.yang_prentice.likelihood import Baseline
+from survform._models.yang_prentice.linearized import Linearized, positive_inverse
+from survform._models.yang_prentice.solve import Summit, solve
 
 METHODS = ("wald", "lr", "score")
 
@@ -29,9 +28,9 @@ class _UntestableError(Exception):
     """A fit that the test needs is not to be had."""
 
 
-def columns_by_term(fit: "YangPrenticeFit", *roles: str) -> dict[str, Ints]:
-    tested = fit.design.in_roles(*roles)
-    names = np.array([fit.design.columns[j].term.name for j in tested], dtype=object)
+def columns_by_term(design: Design, *roles: str) -> dict[str, Ints]:
+    tested = design.in_roles(*roles)
+    names = np.array([design.columns[j].term.name for j in tested], dtype=object)
     return {name: tested[names == name] for name in dict.fromkeys(names)}
 
 
@@ -43,12 +42,13 @@ def wald_test(
 
 
 def submodel_tests(
-    fit: "YangPrenticeFit", covariance: Floats, robust: bool, role: str, method: str, overall: bool
+    fit: Summit, covariance: Floats, robust: bool, role: str, method: str, overall: bool
 ) -> pd.DataFrame:
     """Test that each ``yp`` term could have this role, and that each term that has it should."""
-    groups = columns_by_term(fit, "yp", role)
+    design = fit.linear.design
+    groups = columns_by_term(design, "yp", role)
     if overall and groups:
-        groups["overall"] = fit.design.in_roles("yp", role)
+        groups["overall"] = design.in_roles("yp", role)
     statistics: dict[tuple[int, ...], float] = {}
     tests = {}
     for name, columns in groups.items():
@@ -64,18 +64,19 @@ def submodel_tests(
 
 
 def _statistic(
-    fit: "YangPrenticeFit", covariance: Floats, robust: bool, columns: Ints, role: str, method: str
+    fit: Summit, covariance: Floats, robust: bool, columns: Ints, role: str, method: str
 ) -> float:
-    larger, smaller = (fit.layout.with_role(columns, own) for own in ("yp", role))
+    own = fit.linear
+    larger, smaller = (own.layout.with_role(columns, each) for each in ("yp", role))
     if method == "score":
-        check_estimable(fit.design, fit.nodes, larger)
-        return _score(_fit_of(fit, smaller, role), larger, columns, robust)
-    full = _fit_of(fit, larger, "yp")
+        check_estimable(own.design, own.nodes, larger)
+        return _score(_fit_of(fit, smaller, role).linear, larger, columns, robust)
+    solved, linear = _fit_of(fit, larger, "yp")
     if method == "wald":
-        covariance = covariance if full is fit else full.covariance(robust)
-        return wald_test(larger, full.params, covariance, columns, role)[0]
-    gain = full.llf - _fit_of(fit, smaller, role).llf
-    if gain < -1e-9 * (1 + abs(full.llf)):
+        covariance = covariance if linear is own else linear.covariance(robust)
+        return wald_test(larger, solved.params, covariance, columns, role)[0]
+    gain = solved.llf - _fit_of(fit, smaller, role).solved.llf
+    if gain < -1e-9 * (1 + abs(solved.llf)):
         raise _UntestableError(
             f"the fit with {role}() has the higher likelihood, so the one with yp() is only a "
             "local maximum. Try other start_params."
@@ -83,19 +84,32 @@ def _statistic(
     return max(2 * gain, 0.0)
 
 
-def _fit_of(fit: "YangPrenticeFit", layout: Layout, role: str) -> "YangPrenticeFit":
-    other = fit if layout.roles == fit.layout.roles else fit.with_layout(layout)
-    if not other.solution.converged:
+def _fit_of(fit: Summit, layout: Layout, role: str) -> Summit:
+    """Fit the same rows with other roles, as a new model with those terms would."""
+    own, other = fit.linear, fit
+    if layout.roles != own.layout.roles:
+        other = solve(own.design, own.nodes.about(own.design, layout.centre), layout, Control())
+    if not other.solved.converged:
         advice = " method='score' does not need that fit." * (role == "yp")
         raise _UntestableError(
-            f"the fit with {role}() did not converge: {other.solution.failure}.{advice}"
+            f"the fit with {role}() did not converge: {other.solved.failure}.{advice}"
         )
     return other
 
 
-def _score(null: "YangPrenticeFit", larger: Layout, columns: Ints, robust: bool) -> float:
+def seen_in(null: Linearized, larger: Layout) -> Linearized:
+    """Expand a larger model's likelihood about this estimate."""
+    # Only Cox's model can have another centre, and it moves the baseline by a factor.
+    shift = null.layout.log_risks(larger.centre - null.layout.centre, null.params)[0]
+    baseline = Baseline(
+        null.nodes.about(null.design, larger.centre), null.baseline.log_jumps + shift
+    )
+    return Linearized(null.design, larger, larger.embed(null.layout) @ null.params, baseline)
+
+
+def _score(null: Linearized, larger: Layout, columns: Ints, robust: bool) -> float:
     """Test the long-term coefficients' scores, less what the smaller fit accounts for."""
-    kept, linear = larger.embed(null.layout), null.seen_in(larger)
+    kept, linear = larger.embed(null.layout), seen_in(null, larger)
     freed = np.eye(len(larger))[:, np.isin(larger.column, columns) & (larger.reach == LONG)]
     information = linear.information
     freed -= kept @ positive_inverse(kept.T @ information @ kept) @ kept.T @ information @ freed
