@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from survform._models.assisted_cox.links import LINKS
 from tests.assisted_cox.support import LAWS, TIMES, Direct, fit, lung, slope
 
 
@@ -25,6 +26,25 @@ def test_model_based_errors_are_the_dissertations(link):
     assert_allclose(process.covariance(times), expected, rtol=1e-6)
     assert_allclose(influence.T @ influence, expected, rtol=1e-6)
     assert_allclose(process.summed_influence(times, weights), influence @ weights, atol=1e-12)
+
+
+@pytest.mark.parametrize("site", [0, 1])
+def test_a_contrasts_running_sums_are_its_influences_products(site):
+    other, times = Direct.patient | {"age": 75, "site": site}, np.array(TIMES, dtype=float)
+    (process,) = fit(formula=Direct.formula).get_contrast(Direct.patient, other)._processes
+    influence = process.influence(times)
+    assert_allclose(process.covariance(times), influence.T @ influence, rtol=1e-10)
+    assert_allclose(process.variance(times), (influence**2).sum(axis=0), rtol=1e-10)
+
+
+@pytest.mark.parametrize("link", LAWS)
+def test_a_link_keeps_its_digits_in_the_tails(link):
+    eta, law = np.array([-30, -9, -1, 0, 0.5, 3, 6]), LAWS[link]
+    tails, log_density = LINKS[link](eta), law.logpdf(eta)
+    assert_allclose(tails[:2], [law.logcdf(eta), law.logsf(eta)], rtol=1e-12, atol=1e-15)
+    assert_allclose(tails[2:4], np.exp(log_density - [law.logcdf(eta), law.logsf(eta)]), rtol=1e-10)
+    assert_allclose(tails.bend, np.diag(slope(law.logpdf, eta)), rtol=1e-7, atol=1e-9)
+    assert np.isfinite(LINKS[link](np.array([-1e8, 1e8]))).all()
 
 
 @pytest.mark.parametrize("link", LAWS)

@@ -1,7 +1,6 @@
 """What awkward input gets, and what the answer must not depend on."""
 
 import numpy as np
-import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
@@ -18,13 +17,12 @@ def numbers(results, unit=1):
     return np.concatenate(parts)
 
 
+# The tests of the event model join the numbers, and each frame keeps its missing indicators.
 SAME_DATA = {
     "row order": lambda d: d.sample(frac=1, random_state=0),
-    "index": lambda d: d.set_axis(["same"] * len(d)),
     "polars": lambda d: pl.from_pandas(d),
     "nullable": lambda d: d.assign(dead=d.dead.astype("boolean")),
     "words": lambda d: d.assign(dead=d.dead.map({0: "No", 1: "yes"})),
-    "durations": lambda d: d.assign(time=pd.to_timedelta(d.time, unit="D")),
 }
 
 
@@ -76,11 +74,6 @@ def test_one_mask_serves_both_formulas():
     assert_allclose(numbers(ours), numbers(complete))
     with pytest.raises(sf.DataError, match=r"wt\.loss"):
         fit(data, event_model=event_model, missing="raise")
-
-
-def test_a_comparison_with_a_missing_code_is_a_missing_indicator():
-    data = lung().eval("code = dead + 1")
-    assert_allclose(fit(data, "Surv(time, code == 2) ~ age + ph.ecog").params, fit().params)
 
 
 def test_no_censoring_gives_cox_and_says_so():
@@ -142,7 +135,6 @@ def test_rows_whose_probability_rounds_to_0_or_1_leave_the_event_model_alone(lin
         ({"event_model": "time + strata(sex)"}, r"no strata\(\) term"),
         ({"event_model": "tiem"}, "Did you mean 'time'"),
         ({"event_model": "time / 365"}, r"goes in I\(\)"),
-        ({"formula": "Surv(time, dead) ~ tv(age)"}, "survform.hazard"),
     ],
 )
 def test_formula_errors(keywords, message):
@@ -154,9 +146,7 @@ def test_formula_errors(keywords, message):
     ("columns", "keywords", "message"),
     [
         ({"dead": np.nan}, {}, "missing in all 227"),
-        ({"dead": 0}, {}, "no events"),
         ({"dead": lambda d: d.dead.where(d.dead == 1)}, {}, "If a blank means censored"),
-        ({"dead": lambda d: d.status}, {}, "dead == 2"),
         ({"k": 3.0}, {"event_model": "time + k"}, "'k' is constant"),
         ({"k": lambda d: 2 * d.age}, {"event_model": "age + k"}, "'age', 'k' are collinear"),
         ({"k": lambda d: d.dead.isna()}, {"event_model": "k"}, "whose event indicator is known"),

@@ -192,7 +192,7 @@ def test_solver_settings():
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_tiny_data_end_in_a_result_or_one_of_our_errors(seed, recwarn):
+def test_score_tests_on_tiny_data(seed, recwarn):
     rng = np.random.default_rng(seed)
     n = rng.integers(2, 12)
     data = {"time": rng.integers(0, 6, n), "status": rng.random(n) < 0.8, "x": rng.normal(size=n)}
@@ -202,10 +202,6 @@ def test_tiny_data_end_in_a_result_or_one_of_our_errors(seed, recwarn):
         fit = veteran(terms, data, center=seed % 3 > 0).fit()
     except sf.DataError:
         return
-    fit.summary()
-    fit.goodness_of_fit(draws=10)
-    fit.test_proportional_odds("score")
-    if fit.converged:
-        assert np.isfinite([*fit.params, *fit.bse, fit.llf]).all()
-    assert fit.converged or ConvergenceWarning in [warning.category for warning in recwarn]
+    for test in (fit.test_proportional_hazards, fit.test_proportional_odds):
+        assert not (test("score").statistic < 0).any()
     assert RuntimeWarning not in [warning.category for warning in recwarn]

@@ -9,6 +9,7 @@ import numpy as np
 
 from survform._arrays import Floats, Ints, sum_by
 from survform._design.paths import Paths
+from survform._inference.process import Terms
 from survform._models.assisted_cox.indicator import Indicator
 from survform._models.hazard.baseline import Baseline
 from survform._models.hazard.curves import Errors, HazardProcess, accumulate
@@ -50,29 +51,42 @@ class AssistedProcess(HazardProcess):
         through_jumps = accumulate(mass * (h * sweep.per_risk)[:, None], ends)
         return state, h, ends, np.hstack([slope, through_jumps])
 
-    def variance(self, times: Floats) -> Floats:
-        if not self._errors.events_only or not len(times):
-            return super().variance(times)
-        own, cross, slope = self._model_based_parts(times)
-        return np.maximum(own + 2 * (cross * slope).sum(axis=1), 0)
-
-    def covariance(self, times: Floats) -> Floats:
+    def variance_of_sum(self, terms: Terms, times: Floats) -> Floats:
         if not self._errors.events_only:
-            return super().covariance(times)
-        own, cross, slope = self._model_based_parts(times)
-        shared = cross @ slope.T
-        return np.minimum.outer(own, own) + shared + shared.T
+            return super().variance_of_sum(terms, times)
+        earlier, later = self._model_based_parts(terms, times)
+        return np.maximum((earlier * later).sum(axis=1), 0)
 
-    def _model_based_parts(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        """Give the covariance as own(min(s, t)) + cross(s)'slope(t) + slope(s)'cross(t).
+    def covariance_of_sum(self, terms: Terms, times: Floats) -> Floats:
+        if not self._errors.events_only:
+            return super().covariance_of_sum(terms, times)
+        earlier, later = self._model_based_parts(terms, times)
+        upper = np.triu(earlier @ later.T)
+        return upper + np.triu(upper, 1).T
 
-        A row's influence is one step at its own time plus a multiple of `slope`, so running sums
-        replace the rows x times array.
+    def _model_based_parts(self, terms: Terms, times: Floats) -> tuple[Floats, Floats]:
+        """Give the covariance of a sum of curves at s <= t as earlier[s]'later[t].
+
+        A row's influence on a curve is one step at the row's own time plus a multiple of the
+        curve's slope, so running sums replace the rows x times array.
         """
-        state, h, ends, slope = self._linearize(times)
-        sweep, coefficients = state.sweep, self._errors.coefficients
+        sweep, coefficients = self._state.sweep, self._errors.coefficients
         slot, scale = sweep.failing_slot, self._indicator.design.row_units.scale
-        step = scale * sweep.delta * (h * sweep.per_risk)[slot]
-        products = step[:, None] * np.column_stack([step, coefficients[: len(step)]])
-        running = accumulate(sum_by(slot, products, len(h)), ends)
-        return running[:, 0], running[:, 1:] + slope @ (coefficients.T @ coefficients) / 2, slope
+        unit_step = scale * sweep.delta * sweep.per_risk[slot]
+        squares = sum_by(slot, unit_step**2, len(sweep.slots))
+        products = sum_by(slot, unit_step[:, None] * coefficients[: len(slot)], len(sweep.slots))
+        risks, strata, slope, cross = [], dict[int, Ints](), np.zeros(1), np.zeros(1)
+        for factor, process in terms:
+            assert isinstance(process, AssistedProcess)
+            _, h, ends, own_slope = process._linearize(times)
+            risks.append(h)
+            strata.update(ends)
+            slope = slope + factor[:, None] * own_slope
+            cross = cross + factor[:, None] * accumulate(h[:, None] * products, ends)
+        factors, by_curve = np.column_stack([factor for factor, _ in terms]), np.array(risks).T
+        steps = np.zeros_like(factors)
+        for factor, h in zip(factors.T, risks, strict=True):
+            sums = accumulate(by_curve * (h * squares)[:, None], list(strata.items()))
+            steps += factor[:, None] * sums
+        through_slope = cross + slope @ (coefficients.T @ coefficients)
+        return np.hstack([steps, through_slope, slope]), np.hstack([factors, slope, cross])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,11 @@ from survform._inference.process import Process
 from survform._inference.solution import Control
 from survform._inference.trend import Function, time_transform
 from survform._models.assisted_cox import describe, residuals
+from survform._models.assisted_cox.binary import IndicatorSolution, solve_indicator
 from survform._models.assisted_cox.curves import AssistedProcess
 from survform._models.assisted_cox.equations import AssistedLinearized, assisted_equations
-from survform._models.assisted_cox.indicator import Indicator, IndicatorSolution, solve_indicator
+from survform._models.assisted_cox.glm import as_glm
+from survform._models.assisted_cox.indicator import Indicator
 from survform._models.assisted_cox.lack_of_fit import lack_of_fit
 from survform._models.assisted_cox.regressors import Regressors
 from survform._models.hazard.curves import Errors
@@ -29,8 +32,16 @@ from survform._models.hazard.stage import Solved
 _DRAWS, _SEED = 2000, 0  # As in goodness_of_fit(), which then repeats the summary's table.
 
 
-class _AssistedDesign(Design):
-    """A design whose curves are shown at every observed time, as they jump at each."""
+class AssistedDesign(Design):
+    """A design whose curves are shown at every observed time, as they jump at each.
+
+    Its `event_values` are all the event model's columns, with the intercept and default terms.
+    """
+
+    @classmethod
+    def of(cls, design: Design, event_values: Floats) -> "AssistedDesign":
+        own = {field.name: getattr(design, field.name) for field in fields(Design)}
+        return replace(cls(**own), event_values=event_values)
 
     @cached_property
     def event_times(self) -> Floats:
@@ -63,9 +74,10 @@ class AssistedFit(HazardFit):
     def in_stages(
         cls, design: Design, settings: AssistedSettings, control: Control
     ) -> "AssistedFit":
-        design = _AssistedDesign(**{f.name: getattr(design, f.name) for f in fields(Design)})
-        first = solve_indicator(design, settings.regressors, settings.link)
-        indicator = Indicator(design, settings.regressors, first)
+        regressors = settings.regressors
+        columns = regressors.standardised(design.event_values)
+        first = solve_indicator(design, regressors, columns, settings.link)
+        indicator = Indicator(design, regressors, columns, first)
         equations = assisted_equations(design, settings.layout, indicator.probability)
         outcome = solve(equations, False, control)
         second = outcome.solved
@@ -84,7 +96,9 @@ class AssistedFit(HazardFit):
 
     @cached_property
     def _indicator(self) -> Indicator:
-        return Indicator(self.design, self.settings.regressors, self.solution.indicator)
+        regressors = self.settings.regressors
+        columns = regressors.standardised(self.design.event_values)
+        return Indicator(self.design, regressors, columns, self.solution.indicator)
 
     @cached_property
     def _equations(self) -> Equations:
@@ -107,8 +121,8 @@ class AssistedFit(HazardFit):
     def describe(self) -> Description:
         return describe.describe(self._indicator, self.tests)
 
-    def event_model(self, robust: bool) -> object:
-        return self._indicator.as_statsmodels(robust)
+    def event_model(self, robust: bool) -> Any:
+        return as_glm(self._indicator, robust)
 
     def _errors(self, robust: bool) -> Errors:
         units = self.design.units if robust else self.design.row_units

@@ -13,11 +13,11 @@ from survform._formula.parse import ROLES_OF_MODEL, Formula, Grammar
 from survform._inference.fit import Fit
 from survform._inference.solution import Control
 from survform._models.assisted_cox.describe import NO_CENSORING
-from survform._models.assisted_cox.fit import AssistedFit, AssistedSettings
+from survform._models.assisted_cox.fit import AssistedDesign, AssistedFit, AssistedSettings
 from survform._models.assisted_cox.formula import read_event_model
-from survform._models.assisted_cox.indicator import LINKS
+from survform._models.assisted_cox.links import LINKS
 from survform._models.assisted_cox.ordinary import cox_settings, solve_cox
-from survform._models.assisted_cox.regressors import Regressors
+from survform._models.assisted_cox.regressors import read_regressors
 from survform._models.assisted_cox.results import AssistedCoxResults
 from survform._models.base import Model
 
@@ -70,7 +70,8 @@ class AssistedCoxModel(Model):
         self._parameters = cox.layout.expansion.parameters
         self._settings = None
         if not design.event.all():
-            regressors = Regressors(design)
+            regressors, event_values = read_regressors(design)
+            self._assisted_design = AssistedDesign.of(design, event_values)
             self._settings = AssistedSettings(**vars(cox), regressors=regressors, link=link)
 
     def _parse(self, formula: str) -> Formula:
@@ -138,7 +139,7 @@ class AssistedCoxModel(Model):
             cox = solve_cox(self._design, control)
             cox.cautions += (NO_CENSORING,)
             return cox
-        fit = AssistedFit.in_stages(self._design, self._settings, control)
+        fit = AssistedFit.in_stages(self._assisted_design, self._settings, control)
         fit.review()
         return fit
 

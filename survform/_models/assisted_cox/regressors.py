@@ -1,69 +1,86 @@
 """The columns of the event model."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from survform._arrays import Floats
 from survform._design.checks import dependent_set
 from survform._design.design import Design
 from survform._errors import DataError, FormulaError, listing
-from survform._models.assisted_cox.default import DefaultTerms
+from survform._models.assisted_cox.default import default_terms
 from survform._models.assisted_cox.formula import asks_for_intercept
 
 _INTERCEPT = "Intercept"
 
 
+@dataclass(frozen=True)
 class Regressors:
-    """The event model's columns, standardised so that their units never reach the solver.
+    """How the event model's columns are named and standardised.
 
-    Column j is called `names[j]` and belongs to `terms[j]`. Redundant columns are refused if they
-    were written, and left out of the default model.
+    Column j is called `names[j]` and belongs to `terms[j]`. The solver sees it less its `centre`
+    and over its `scale`, so that its units never matter.
     """
 
-    def __init__(self, design: Design) -> None:
-        encoder, written = design.recipe.event_encoder, design.recipe.formula.event_model or ()
-        self.default = None if written else DefaultTerms(design)
-        # Without an intercept a factor would get a column for every level, which spans the same.
-        has_factor = any(map(encoder.is_categorical, encoder.terms))
-        self.intercept = asks_for_intercept(written) or has_factor
-        names = self.default.names if self.default else [c.name for c in encoder.columns]
-        terms = self.default.terms if self.default else [c.term.name for c in encoder.columns]
-        self.names, self.terms = ([_INTERCEPT] * self.intercept + rest for rest in (names, terms))
-        if not self.names:
-            raise FormulaError("event_model has no terms. Write '1' for a constant probability.")
-        self._kept = np.arange(len(self.names))
-        raw = self.raw(design)
-        self._centre = np.median(raw, axis=0) * self.intercept
-        self._centre[0] = 0
-        self._scale = np.array(list(map(_typical_distance, raw.T, self._centre)))
-        while self.default and (tied := _redundant(self.columns(design))):
-            self._leave_out(tied[-1])
-        if tied := _redundant(self.columns(design)[design.event_known]):
-            raise DataError(
-                f"In the event model, {listing((self.names[j] for j in tied), 10)} "
-                + ("is constant" if len(tied) == 1 else "are collinear")
-                + " among the rows whose event indicator is known" * (not design.event_known.all())
-                + ". Pass an event_model= with fewer terms."
-            )
+    default: bool
+    intercept: bool
+    names: list[str]
+    terms: list[str]
+    centre: Floats
+    scale: Floats
 
-    def _leave_out(self, j: int) -> None:
-        del self.names[j], self.terms[j]
-        self._kept, self._centre, self._scale = (
-            np.delete(part, j) for part in (self._kept, self._centre, self._scale)
-        )
-
-    def raw(self, design: Design) -> Floats:
-        values = self.default(design) if self.default else design.event_values
-        return np.hstack([np.ones((len(design), int(self.intercept))), values])[:, self._kept]
-
-    def columns(self, design: Design) -> Floats:
-        return (self.raw(design) - self._centre) / self._scale
+    def standardised(self, raw: Floats) -> Floats:
+        return (raw - self.centre) / self.scale
 
     @property
     def to_raw(self) -> Floats:
-        """The matrix that turns coefficients of `columns` into those of `raw`."""
-        matrix = np.diag(1 / self._scale)
-        matrix[0] -= self._centre / self._scale
+        """The matrix that turns coefficients of the standardised columns into those of the raw."""
+        matrix = np.diag(1 / self.scale)
+        matrix[0] -= self.centre / self.scale
         return matrix
+
+
+def read_regressors(design: Design) -> tuple[Regressors, Floats]:
+    """Describe the columns, and give their raw values with any intercept.
+
+    Redundant columns are refused if they were written, and left out of the default model.
+    """
+    encoder, written = design.recipe.event_encoder, design.recipe.formula.event_model or ()
+    values, names = design.event_values, [column.name for column in encoder.columns]
+    terms = [column.term.name for column in encoder.columns]
+    if not written:
+        values, names, terms = default_terms(design)
+    # Without an intercept a factor would get a column for every level, which spans the same.
+    intercept = asks_for_intercept(written) or any(map(encoder.is_categorical, encoder.terms))
+    names, terms = ([_INTERCEPT] * intercept + rest for rest in (names, terms))
+    if not names:
+        raise FormulaError("event_model has no terms. Write '1' for a constant probability.")
+    raw = np.ones((len(design), len(names)), order="F")
+    raw[:, intercept:] = values
+    centre, scale = np.zeros(len(names)), np.ones(len(names))
+    for j in range(intercept, len(names)):
+        centre[j] = _median(raw[:, j]) if intercept else 0
+        scale[j] = _typical_distance(raw[:, j], centre[j])
+    columns, kept = (raw - centre) / scale, list(range(len(names)))
+    gram = columns.T @ columns
+    while not written and (tied := _redundant(gram[np.ix_(kept, kept)])):
+        del kept[tied[-1]], names[tied[-1]], terms[tied[-1]]
+    if some_missing := not design.event_known.all():
+        gram = (columns.T * design.event_known) @ columns
+    if tied := _redundant(gram[np.ix_(kept, kept)]):
+        raise DataError(
+            f"In the event model, {listing((names[j] for j in tied), 10)} "
+            + ("is constant" if len(tied) == 1 else "are collinear")
+            + " among the rows whose event indicator is known" * some_missing
+            + ". Pass an event_model= with fewer terms."
+        )
+    regressors = Regressors(not written, intercept, names, terms, centre[kept], scale[kept])
+    return regressors, raw.T[kept].T
+
+
+def _median(values: Floats) -> float:
+    """Give the upper median, which takes one partition where numpy's own takes three."""
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 def _typical_distance(values: Floats, centre: float) -> float:
@@ -73,9 +90,8 @@ def _typical_distance(values: Floats, centre: float) -> float:
     """
     distance = np.abs(values - centre)
     distance = distance[distance > 1e-11 * abs(centre)]
-    return float(np.median(distance)) if len(distance) else np.inf
+    return _median(distance) if len(distance) else np.inf
 
 
-def _redundant(columns: Floats) -> list[int]:
-    gram = columns.T @ columns
+def _redundant(gram: Floats) -> list[int]:
     return np.flatnonzero(np.diag(gram) == 0)[:1].tolist() or dependent_set(gram)
