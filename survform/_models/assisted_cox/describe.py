@@ -6,12 +6,6 @@ import pandas as pd
 from survform._inference.fit import Description, Scale
 from survform._models.assisted_cox.indicator import Indicator
 
-LEVEL = 0.05
-NO_CENSORING = (
-    "No time is censored, so an event model has nothing to add. This is the ordinary Cox fit with "
-    "Breslow ties, and event_model is None."
-)
-
 
 def describe(indicator: Indicator, tests: pd.DataFrame | None) -> Description:
     design, solution, regressors = indicator.design, indicator.solution, indicator.regressors
@@ -48,22 +42,4 @@ def describe(indicator: Indicator, tests: pd.DataFrame | None) -> Description:
         facts,
         notes,
         {} if tests is None else {"Tests of the event model's fit": tests},
-    )
-
-
-def poor_fit(tests: pd.DataFrame) -> str:
-    remedies = {
-        "time": "its residuals drift over time; give it a term in time, or a more "
-        "flexible one such as cr(time, df=3)",
-        "linear predictor": "its residuals drift with its linear predictor; try link='auto', "
-        "splines or interactions",
-        "omitted terms": "it omits an intercept, or terms or strata of the hazard's formula, "
-        "that predict the indicator; add them",
-    }
-    pvalue = tests.pvalue["overall"]
-    shown = "< 0.001" if pvalue < 0.001 else f"= {pvalue:.3f}"
-    return (
-        f"The event model does not fit (p {shown}): {remedies[tests.pvalue[:-1].idxmin()]}. A "
-        "wrong event model biases the coefficients while shrinking their standard errors; see "
-        "compare_with_cox()."
     )

@@ -15,9 +15,11 @@ from survform._inference.fit import Description
 from survform._inference.process import Process
 from survform._inference.solution import Control
 from survform._inference.trend import Function, time_transform
-from survform._models.assisted_cox import describe, residuals
+from survform._models.assisted_cox import residuals
 from survform._models.assisted_cox.binary import IndicatorSolution, solve_indicator
+from survform._models.assisted_cox.cautions import cautions
 from survform._models.assisted_cox.curves import AssistedProcess
+from survform._models.assisted_cox.describe import describe
 from survform._models.assisted_cox.equations import AssistedLinearized, assisted_equations
 from survform._models.assisted_cox.glm import as_glm
 from survform._models.assisted_cox.indicator import Indicator
@@ -115,11 +117,10 @@ class AssistedFit(HazardFit):
     def review(self) -> None:
         if self.solution.indicator.converged:
             self.tests = lack_of_fit(self._indicator, _DRAWS, _SEED)
-            if self.tests.pvalue["overall"] < describe.LEVEL:
-                self.cautions = (describe.poor_fit(self.tests),)
+            self.cautions = cautions(self.tests)
 
     def describe(self) -> Description:
-        return describe.describe(self._indicator, self.tests)
+        return describe(self._indicator, self.tests)
 
     def event_model(self, robust: bool) -> Any:
         return as_glm(self._indicator, robust)

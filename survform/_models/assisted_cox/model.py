@@ -12,7 +12,7 @@ from survform._errors import DataError, check_choice, rows_at
 from survform._formula.parse import ROLES_OF_MODEL, Formula, Grammar
 from survform._inference.fit import Fit
 from survform._inference.solution import Control
-from survform._models.assisted_cox.describe import NO_CENSORING
+from survform._models.assisted_cox.cautions import NO_CENSORING
 from survform._models.assisted_cox.fit import AssistedDesign, AssistedFit, AssistedSettings
 from survform._models.assisted_cox.formula import read_event_model
 from survform._models.assisted_cox.links import LINKS

@@ -1,6 +1,7 @@
 """Ordinary Cox regression on the assisted model's rows, for comparison."""
 
 from dataclasses import replace
+from functools import partial
 
 from survform._design.design import Design
 from survform._design.parameters import TimeExpansion
@@ -35,13 +36,12 @@ class OrdinaryCox(Model):
         self._design, self._parameters = design, TimeExpansion(design).parameters
         self.formula = design.recipe.formula.text
 
-    def fit_like(self, cov_type: str, replicates: Replicates | None) -> Results:
-        """Fit with another fit's kind of covariance, and its bootstrap's size and seed."""
-        n_boot, seed = (2, 0) if replicates is None else (replicates.requested, replicates.entropy)
-        if replicates is None and cov_type == "bootstrap":  # The other fit failed before it.
-            cov_type = "robust"
 
-        def solve(control: Control) -> HazardFit:
-            return solve_cox(self._design, control)
-
-        return self._run(solve, Results, True, cov_type, n_boot, seed, None, None, 100, None)
+def ordinary_cox(design: Design, cov_type: str, replicates: Replicates | None) -> Results:
+    """Fit with another fit's kind of covariance, and its bootstrap's size and seed."""
+    n_boot, seed = (2, 0) if replicates is None else (replicates.requested, replicates.entropy)
+    if replicates is None and cov_type == "bootstrap":  # The other fit failed before it.
+        cov_type = "robust"
+    model = OrdinaryCox(design)
+    solve = partial(solve_cox, model._design)
+    return model._run(solve, Results, True, cov_type, n_boot, seed, None, None, 100, None)

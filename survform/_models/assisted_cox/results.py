@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from survform._models.assisted_cox.fit import AssistedFit
-from survform._models.assisted_cox.ordinary import OrdinaryCox
+from survform._models.assisted_cox.ordinary import ordinary_cox
 from survform._results.results import Results
 
 
@@ -63,7 +63,7 @@ class AssistedCoxResults(Results):
         >>> fit.cox.predict({"age": 50}, times=365).round(2).squeeze()
         np.float64(0.49)
         """
-        return OrdinaryCox(self.model._design).fit_like(self.cov_type, self._predictor.replicates)
+        return ordinary_cox(self.model._design, self.cov_type, self._predictor.replicates)
 
     def compare_with_cox(self) -> pd.DataFrame:
         """Set the coefficients beside those of ordinary Cox regression, `cox`.
