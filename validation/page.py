@@ -9,7 +9,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 def _between_marks(name, page):
     found = re.search(rf"<!-- {name} -->\n(.*?)<!-- /{name} -->", page, re.DOTALL)
     if found is None:
-        raise LookupError(f"{PAGE.name} lacks the marks <!-- {name} --> and <!-- /{name} -->.")
+        raise LookupError(f"The page lacks the marks <!-- {name} --> and <!-- /{name} -->.")
     return found
 
 
@@ -27,7 +27,7 @@ def stored_rows(name):
         yield from (dict(zip(header, row, strict=True)) for row in rows)
 
 
-def publish(name, text):
-    page = PAGE.read_text("utf-8")
+def publish(name, text, path=PAGE):
+    page = path.read_text("utf-8")
     start, end = _between_marks(name, page).span(1)
-    PAGE.write_text(f"{page[:start]}\n{text}\n\n{page[end:]}", "utf-8")
+    path.write_text(f"{page[:start]}\n{text}\n\n{page[end:]}", "utf-8")
