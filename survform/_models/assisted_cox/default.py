@@ -25,7 +25,7 @@ def default_terms(design: Design) -> tuple[Floats, list[str], list[str]]:
             f"{design.n_strata:,} and it takes at most {MOST_STRATA}. Pass event_model=."
         )
     times = np.unique(design.stop)
-    censored = design.frequency @ design.event_known - design.n_events
+    censored = int(design.frequency @ design.event_known) - design.n_events
     in_time, names, terms = design.stop[:, None], [time], [time]
     if min(design.n_events, censored) >= _FEWEST_OF_EACH_KIND and len(times) >= _FEWEST_TIMES:
         in_time = NaturalSpline(np.quantile(times, np.linspace(0, 1, 4)), times[-1])(design.stop)

@@ -35,7 +35,7 @@ class Indicator:
     @cached_property
     def residual(self) -> Floats:
         """The indicator minus m; zero where it is missing."""
-        return (self.design.event - self.probability) * self.design.event_known
+        return np.where(self.design.event_known, self.design.event - self.probability, 0.0)
 
     @cached_property
     def completed(self) -> Floats:
