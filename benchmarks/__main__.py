@@ -11,6 +11,7 @@ from benchmarks import report
 from benchmarks.cases import COMPARISONS, SCALINGS, SIZES, Contender, Generator
 from benchmarks.launch import ONCE, REPEATED, ROOT, Measurement, launch
 from validation.harness import markdown
+from validation.page import publish
 
 
 def _arguments() -> argparse.Namespace:
@@ -69,7 +70,8 @@ def main() -> None:
     tables = {name: markdown(table) for name, table in rows.items() if table}
     print("", *tables.values(), sep="\n\n")
     if not (arguments.case or arguments.only or arguments.once or arguments.shrink > 1):
-        report.publish(tables)
+        for name, table in tables.items():
+            publish(name, table, ROOT / "docs" / "performance.md")
     if any(measurement.absent == "failed" for measurement in measurements.values()):
         raise SystemExit("A contender failed; its error is printed above.")
     if any(report.DISAGREE in row["answers"] for row in compared):

@@ -1,4 +1,4 @@
-"""Judge the measurements against the targets, and write the tables."""
+"""Judge the measurements against the targets, as rows of the tables."""
 
 import os
 import platform
@@ -10,11 +10,10 @@ import pandas as pd
 import scipy
 
 from benchmarks.cases import MEMORY_GROWTH, TIME_GROWTH, Case, Contender
-from benchmarks.launch import ROOT, Measurement
+from benchmarks.launch import Measurement
 
 Row = dict[str, str]
 DISAGREE = "**disagree**"
-_PAGE = ROOT / "docs" / "performance.md"
 _LABELS = {"survival": "PyPI survival", "coxph": "R coxph", "coxph.fit": "R coxph.fit"}
 
 
@@ -103,13 +102,3 @@ def setting(versions: dict[str, str]) -> list[Row]:
         f"scipy {scipy.__version__} and pandas {pd.__version__}",
     }
     return [{"what": what, "used": used} for what, used in (facts | versions).items()]
-
-
-def publish(tables: dict[str, str]) -> None:
-    """Replace what stands between each table's two marks."""
-    text = _PAGE.read_text("utf-8")
-    for name, table in tables.items():
-        opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
-        before, after = text[: text.index(opening)], text[text.index(closing) :]
-        text = f"{before}{opening}\n\n{table}\n\n{after}"
-    _PAGE.write_text(text, "utf-8")
