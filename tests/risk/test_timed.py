@@ -67,11 +67,11 @@ def all_sums(add_risk_sets, add_follow_up, add_running, slots):
     """Sum positive terms of very different sizes, so that each sum is its own yardstick."""
     rng = np.random.default_rng(2)
     values, increments = rng.lognormal(0, 3, (N, 2)), rng.lognormal(0, 3, (len(slots), 2))
-    by_slot, by_row, running = np.zeros_like(increments), np.zeros_like(values), np.zeros((900, 6))
+    by_slot, by_row, running = np.zeros_like(increments), np.zeros_like(values), np.zeros((900, 9))
     add_risk_sets(values, by_slot)
     add_follow_up(increments, by_row)
     units = Units(rng.integers(0, 900, N), rng.random(N), 900)
-    ends = np.array([0, 40, 40, 41, 1500, len(slots)])
+    ends = np.array([0, 40, 40, 41, 1500, 1501, 1501, 1540, len(slots) - 9])
     add_running(running, units, increments[:, 0].copy(), ends)
     return by_slot, by_row, running
 
@@ -84,7 +84,8 @@ def assert_matches_direct(risk):
         risk.slots,
     )
     pairs = risk.pairs
-    direct = all_sums(pairs.add_risk_sets, pairs.add_follow_up, pairs.add_running, risk.slots)
+    early = pairs.before(len(risk.slots) - 9)
+    direct = all_sums(pairs.add_risk_sets, pairs.add_follow_up, early.add_running, risk.slots)
     for found, expected in zip(fast, direct, strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-13, atol=0)
 

@@ -171,7 +171,10 @@ class RobustProcess(HazardProcess):
             failing, slot = units.select(equations.failing), equations.failing_slot
             add_at_slots(running, failing, slot, h[slot], slots + 1)
             np.cumsum(running, axis=1, out=running)
-            influence += (running / d[slots]) @ shares[:, slots].T
+            # A sparse product transposes its arrays, which is quick only while they fit the cache.
+            by_time = shares[:, slots].multiply(1 / d[slots]).tocsr()
+            for some in blocks(units.count, len(slots) + len(times), 1 << 16):
+                influence[some] += (by_time @ running[some].T).T
         return influence
 
     def summed_influence(self, times: Floats, weights: Floats) -> Floats:

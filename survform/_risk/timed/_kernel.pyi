@@ -57,6 +57,7 @@ def separated_running(
     right: Floats,
     increments: Floats,
     sums: Floats,
+    by_window: Floats,
     out: Floats,
 ) -> None: ...
 def lagrange(

@@ -7,13 +7,11 @@ Callers own the outputs and guarantee shapes and index ranges.
 
 from libc.string cimport memcpy, memset
 
+# A function that returns `wide` returns nothing, and is compiled once more for processors with
+# AVX2. The loader picks a version. Both round alike, as no operation is fused or reordered.
+# An `unaliased` pointer lets the compiler vectorise a short loop without testing for overlap.
 cdef extern from *:
     """
-    #if defined(_MSC_VER) || defined(__GNUC__)
-    typedef double* __restrict unaliased;
-    #else
-    typedef double* unaliased;
-    #endif
     #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 6 && !defined(__clang__)
     #define SURVFORM_WIDE __attribute__((target_clones("avx2", "default"), flatten)) void
     #define SURVFORM_PREFETCH __builtin_prefetch
@@ -21,12 +19,11 @@ cdef extern from *:
     #define SURVFORM_WIDE void
     #define SURVFORM_PREFETCH(address)
     #endif
+    typedef double* __restrict unaliased;
     """
     ctypedef void wide "SURVFORM_WIDE"
-    void prefetch "SURVFORM_PREFETCH"(const void* address) noexcept nogil
-    # Lets the compiler vectorise a short loop without first testing for overlap.
     ctypedef double* unaliased
-
+    void prefetch "SURVFORM_PREFETCH"(const void* address) noexcept nogil
 
 # The sweeps wait on memory more than on arithmetic, so they ask for it this many rows ahead.
 cdef enum:
@@ -82,13 +79,19 @@ cdef inline double dot_of_sum(const double* sums, const double* b, Py_ssize_t or
     return s0 + s1
 
 
+cdef inline double between(
+    const double* low, const double* high, Py_ssize_t m, Py_ssize_t order
+) noexcept nogil:
+    return (high[m] - low[m]) + (high[order + m] - low[order + m])
+
+
 cdef inline double dot_between(
     const double* low, const double* high, const double* b, Py_ssize_t order
 ) noexcept nogil:
     cdef double total = 0
     cdef Py_ssize_t m
     for m in range(order):
-        total += ((high[m] - low[m]) + (high[order + m] - low[order + m])) * b[m]
+        total += between(low, high, m, order) * b[m]
     return total
 
 
@@ -268,26 +271,36 @@ cpdef wide separated_running(
     const double[:, ::1] right,
     const double[::1] increments,
     double[:, ::1] sums,
+    double[:, ::1] by_window,
     double[:, ::1] out,
 ) noexcept:
     """As listed_running, where window t ends before the slot ends[t].
 
-    `sums` is zeroed room for 2 * order numbers for each slot, and one more.
+    `sums` is zeroed room for 2 * order numbers for each slot and one more, and `by_window` room
+    for order numbers for each window, across.
     """
-    cdef Py_ssize_t order = left.shape[1], i, k, t, upto
+    cdef Py_ssize_t order = left.shape[1], slots = window.shape[0], i, k, m, t, low, high
+    cdef const double* own
     with nogil:
-        for k in range(right.shape[0]):
+        for k in range(slots):
             memcpy(&sums[k + 1, 0], &sums[k, 0], 2 * order * sizeof(double))
             add_exactly(&sums[k + 1, 0], &sums[k + 1, order], &right[k, 0], increments[k], order)
+        for t in range(window[0] + 1, window[slots - 1]):
+            for m in range(order):
+                by_window[m, t] = between(&sums[ends[t - 1], 0], &sums[ends[t], 0], m, order)
         for i in range(unit.shape[0]):
-            k = first[i]
-            while k < last[i]:
-                t = window[k]
-                upto = min(ends[t], last[i])
-                out[unit[i], t] += scale[i] * dot_between(
-                    &sums[k, 0], &sums[upto, 0], &left[i, 0], order
+            low, high, own = window[first[i]], window[last[i] - 1], &left[i, 0]
+            out[unit[i], low] += scale[i] * dot_between(
+                &sums[first[i], 0], &sums[min(ends[low], last[i]), 0], own, order
+            )
+            if high > low:
+                out[unit[i], high] += scale[i] * dot_between(
+                    &sums[ends[high - 1], 0], &sums[last[i], 0], own, order
                 )
-                k = upto
+            t = low + 1
+            if high > t:
+                for m in range(order):
+                    add_multiple(&out[unit[i], t], &by_window[m, t], scale[i] * own[m], high - t)
 
 
 cpdef wide lagrange(

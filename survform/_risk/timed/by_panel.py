@@ -86,5 +86,6 @@ def add_running_by_panel(
             panels.basis[slots],
             increments[slots],
             np.zeros((high - low + 1, 2 * panels.order)),
+            np.empty((panels.order, len(ends))),
             out,
         )

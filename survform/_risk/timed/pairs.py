@@ -52,6 +52,10 @@ class Pairs:
     def select(self, entries: Ints) -> "Pairs":
         return self.take(entries, self.first[entries], self.last[entries], self.g)
 
+    def before(self, end: int) -> "Pairs":
+        begun = np.flatnonzero(self.first < end)
+        return self.take(begun, self.first[begun], np.minimum(self.last[begun], end), self.g)
+
     @cached_property
     def count(self) -> int:
         return int(self.last.sum() - self.first.sum())

@@ -28,7 +28,7 @@ from survform._risk.timed.panels import (
 
 _Later = Callable[[], Panels]
 
-_ORDERS = 8, 12, 16, 20
+_ORDERS, _RUNNING_ORDER = (8, 12, 16, 20), 16
 # The overheads of any way but the direct one, of each row in it, of each panel, and of fitting
 # polynomials in one.
 _SETUP, _PER_ROW, _PER_PANEL, _PER_FIT = 50_000, 4, 2_000, 50_000
@@ -103,12 +103,11 @@ class Tier:
 
     def add_running(self, out: Floats, units: Units, increments: Floats, ends: Ints) -> None:
         """As `Risk.add_running`."""
-        pairs, end = self.pairs, int(ends[-1])
-        begun = np.flatnonzero(pairs.first < end)
-        pairs = pairs.take(begun, pairs.first[begun], np.minimum(pairs.last[begun], end), pairs.g)
-        order = _ORDERS[-1] if self._has_one_column else CURVED_ORDER
+        end = int(ends[-1])
+        pairs = self.pairs.before(end)
+        order = _RUNNING_ORDER if self._has_one_column else CURVED_ORDER
         each = order * pairs.count / max(end, 1)
-        own = _SETUP + order * (len(pairs) + len(pairs.g)) + each * len(ends) / 4
+        own = _SETUP + order * (len(pairs) + len(pairs.g)) + each * len(ends) / 10
         if found := self._panels(order, pairs.count - own, each):
             add_running_by_panel(pairs, found[1](), out, units, increments, ends)
         else:
