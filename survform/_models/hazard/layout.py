@@ -173,7 +173,7 @@ class Layout:
 
     def risk(self, pieces: Pieces, slots: Slots, params: Floats) -> Risk:
         eta, expansion = self.log_risk(pieces, params), self.expansion
-        if not self.timed:
+        if not (self.timed and params[expansion.function_of > 0].any()):
             return ConstantRisk(slots, eta)
         values, effects = expansion.timed_effects(expansion.functions(slots.time), params)
         return TimedRisk(slots, eta, pieces.values[:, values], effects, expansion.breaks)
