@@ -38,6 +38,18 @@ def test_a_design_has_its_censoring(design, options, censored):
     assert_allclose(1 - data.status.mean(), censored, atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*depends on the unit of time")
+@pytest.mark.parametrize(
+    ("beta", "printed"), [(0, [0.063, 0.042]), (0.2, [0.076, 0.051]), (0.5, [0.095, 0.067])]
+)
+def test_large_samples_give_the_errors_of_table_4_2(beta, printed):
+    data = sf.datasets.simulate("log_time", 30_000, beta=beta)
+    model = sf.cloglog(data.attrs["formula"], data)
+    errors = [model.fit(weight=w).bse.item() for w in (None, lambda t: 1 + 1 / np.log(t))]
+    # Its rows for n = 1,500, which are printed to about 1%.
+    assert_allclose(np.multiply(errors, np.sqrt(len(data) / 1500)), printed, rtol=0.02)
+
+
 def test_model_4_2_has_the_printed_survival():
     data = sf.datasets.simulate("log_time", 40_000, share=0.5)
     table = sf.kaplan_meier("Surv(time, status) ~ z", data, [0.5, 1.2, 1.8]).summary_frame()

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+import survform as sf
 from survform._design.design import Units
 from survform._design.time_basis import NaturalSpline
 from survform._models.cloglog.recursion import staying
 from survform._risk.slots import make_slots
-from survform._risk.timed import chebyshev
+from survform._risk.timed import chebyshev, plan
 from survform._risk.timed.by_group import ByGroup
 from survform._risk.timed.by_panel import ByPanel
 from survform._risk.timed.pairs import Pairs
@@ -97,6 +98,21 @@ def test_matches_the_direct_sums(case, shape):
     assert_matches_direct(risk)
     if shape == "plain":
         assert isinstance(max(risk.tiers, key=lambda tier: len(tier.pairs)).sums, CASES[case][2])
+
+
+@pytest.mark.filterwarnings("ignore:.*cumulative hazards fall")
+@pytest.mark.parametrize("model", [sf.hazard, sf.cloglog])
+def test_a_fit_is_the_same_by_direct_sums(model, monkeypatch):
+    data = sf.datasets.simulate("log_time", 1500)
+
+    def numbers():
+        fit = model("Surv(time, status) ~ tv(z, df=3)", data).fit("robust")
+        curve = fit.get_prediction({"z": 1.5}, [0.3, 1, 1.5]).summary_frame()
+        return np.concatenate([fit.params, fit.bse, curve.se, fit.predict(data, 1.0).squeeze()])
+
+    fast = numbers()
+    monkeypatch.setattr(plan, "_SETUP", np.inf)
+    np.testing.assert_allclose(fast, numbers(), rtol=1e-9)
 
 
 def test_absurd_rows_spoil_no_others():

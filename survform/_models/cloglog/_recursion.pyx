@@ -28,7 +28,7 @@ def add_scaled(
     const double[:, :] values,
     const Py_ssize_t[::1] source,
 ):
-    """Add factor[i] values[source[i]] to out[target[i]]: the terms in a row's first or last slot."""
+    """Add factor[i] values[source[i]] to out[target[i]]: a row's first or last term."""
     cdef Py_ssize_t i, j
     with nogil:
         for j in range(out.shape[1]):
