@@ -12,8 +12,8 @@ from survform._arrays import Floats, blocks
 Singles = NDArray[np.float32]
 
 _KEPT_NORMALS = 1 << 22
-_NORMALS_AT_ONCE = 1 << 19
-_TIMES_AT_ONCE = 96
+_NORMALS_AT_ONCE = 1 << 18
+_TIMES_AT_ONCE = 128
 
 
 class _Stream:
@@ -68,13 +68,13 @@ def draw_suprema(
     with np.errstate(invalid="ignore"):
         weights = (weights / np.where(largest > 0, largest, 1)).astype(np.float32)
         panels = list(_panels(root, np.where(errors > 0, errors, 1)))
-        suprema = np.zeros((len(weights), draws), np.float32)
+        suprema = np.empty((len(weights), draws), np.float32)
         for part, normals in _normals(draws, len(root), seed):
+            drawn = np.empty((len(normals), len(errors)), np.float32)
             for times, panel in panels:
-                drawn = panel @ normals[:, : panel.shape[1]].T
-                np.abs(drawn, out=drawn)
-                for row, weight in zip(suprema[:, part], weights[:, times, None], strict=True):
-                    np.maximum(row, (drawn * weight).max(axis=0), out=row)
+                np.matmul(normals[:, : len(panel)], panel, out=drawn[:, times])
+            np.abs(drawn, out=drawn)
+            suprema[:, part] = [(drawn * weight).max(axis=1) for weight in weights]
     return (suprema * largest)[0] if scales is None else suprema * largest
 
 
@@ -82,7 +82,7 @@ def _panels(root: Floats, errors: Floats) -> Iterator[tuple[slice, Singles]]:
     """Cut the standardised root into runs of times, without the zeros of a triangular one."""
     for times in blocks(root.shape[1], 1, _TIMES_AT_ONCE):
         depth = np.flatnonzero(root[:, times].any(axis=1)).max(initial=0) + 1
-        yield times, (root[:depth, times] / errors[times]).T.astype(np.float32)
+        yield times, (root[:depth, times] / errors[times]).astype(np.float32)
 
 
 def supremum_pvalue(observed: float, suprema: Floats) -> float:
