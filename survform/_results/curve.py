@@ -393,7 +393,9 @@ class Curve:
             else:
                 frame, shaded = one._rows(0, estimate=self._quantity.shown(one._values(0))), None
             average = None if self._averages is None else self._averages[number]
-            curve_plot.draw(ax, self._quantity, frame, shaded, average, loglog, self._chosen)
+            curve_plot.draw(
+                ax, self._quantity, process, frame, shaded, average, loglog, self._chosen
+            )
         curve_plot.finish(ax, self._quantity, self._design, alpha if band else None, loglog)
         return ax
 

@@ -8,7 +8,7 @@ import pandas as pd
 from survform._arrays import Floats, thin
 from survform._design.design import Design
 from survform._inference.process import Process
-from survform._results.bands import EFFECT, MOST_TIMES, Quantity
+from survform._results.bands import EFFECT, MOST_TIMES, Quantity, default_window
 from survform._results.plot_style import (
     GREY,
     key_line,
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _POINTWISE: dict[str, Any] = {"linewidth": 0.8, "linestyle": ":"}
 _AVERAGE: dict[str, Any] = {"linewidth": 1.0, "linestyle": "--"}
 _SHADE = 0.18
+_LAST_EVENTS = 20
 
 
 def drawing_times(process: Process, quantity: Quantity) -> Floats:
@@ -36,15 +37,18 @@ def drawing_times(process: Process, quantity: Quantity) -> Floats:
         return np.union1d(thin(events, MOST_TIMES), [max(first, 0), max(last, 0)])
     if not len(events):
         return np.zeros(1)
-    knots = thin(process.knots[(process.knots >= events[0]) & (process.knots < events[-1])], 400)
+    knots = thin(process.knots[(process.knots >= events[0]) & (process.knots <= events[-1])], 400)
     # A time on each side of a knot makes a step upright, whichever side it is closed on.
     beside = np.add.outer(knots, np.array([-1e-6, 0, 1e-6]) * (events[-1] - events[0])).ravel()
-    return np.union1d(np.maximum(beside, events[0]), np.linspace(events[0], events[-1], 100))
+    return np.union1d(
+        np.clip(beside, events[0], events[-1]), np.linspace(events[0], events[-1], 100)
+    )
 
 
 def draw(
     ax: "Axes",
     quantity: Quantity,
+    process: Process,
     frame: pd.DataFrame,
     band: pd.DataFrame | None,
     average: float | None,
@@ -63,7 +67,7 @@ def draw(
     style, drawstyle = next_style(ax), "steps-post" if steps else "default"
     colour, label = style["color"], plain(frame.label.iloc[0])
     marker = "o" if chosen_times and len(frame) <= 10 else None
-    estimate = heights(frame.estimate)
+    estimate, earlier = heights(frame.estimate), ax.dataLim.intervaly.copy()
     ax.plot(frame.time, estimate, drawstyle=drawstyle, label=label, marker=marker, **style)
     if band is not None:
         for limit in (frame.lower, frame.upper):
@@ -73,6 +77,26 @@ def draw(
         ax.fill_between(band.time, *limits, step=step, color=colour, alpha=_SHADE, linewidth=0)
     if average is not None and np.isfinite(average):
         ax.axhline(average, color=colour, gid="average", **_AVERAGE)
+    if quantity.name == EFFECT.name and not chosen_times:
+        low, high = _steady_range(process, frame, band)
+        bottom, top = ax.dataLim.intervaly
+        ax.dataLim.intervaly = min(earlier[0], max(bottom, low)), max(earlier[1], min(top, high))
+        ax.autoscale_view()
+
+
+def _steady_range(
+    process: Process, frame: pd.DataFrame, band: pd.DataFrame | None
+) -> tuple[float, float]:
+    """Bound an effect's axis, so that its first and last estimates, if wild, do not set it."""
+    first, last = default_window(process)
+    events = process.event_times[process.event_times <= process.span[1]]
+    steady = frame[frame.time.between(first, events[:-_LAST_EVENTS].max(initial=last))]
+    drawn = [steady.estimate, [0.0]]
+    if band is not None:
+        drawn += [steady.lower, steady.upper, band.lower, band.upper]
+    low, high = np.nanmin(np.concatenate(drawn)), np.nanmax(np.concatenate(drawn))
+    margin = (high - low) / 2 or np.inf
+    return low - margin, high + margin
 
 
 def finish(

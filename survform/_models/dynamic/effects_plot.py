@@ -3,19 +3,14 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from survform._results.curve import Curve
 from survform._results.plot_style import plain, pyplot
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-def effects_plot(
-    curves: Mapping[str, Curve], steady: tuple[float, float], band: bool, alpha: float
-) -> "Figure":
+def effects_plot(curves: Mapping[str, Curve], band: bool, alpha: float) -> "Figure":
     if not curves:
         raise ValueError("The model has no coefficients to draw.")
     across = min(len(curves), 2 if len(curves) == 4 else 3)
@@ -31,22 +26,8 @@ def effects_plot(
         if (legend := ax.get_legend()) is not None:
             keys |= {key.get_label(): key for key in legend.legend_handles[1:] if key}
             legend.remove()
-        _frame(ax, steady)
     if keys:
         figure.legend(
             handles=list(keys.values()), loc="outside lower center", ncols=3, frameon=False
         )
     return figure
-
-
-def _frame(ax: "Axes", steady: tuple[float, float]) -> None:
-    """Let the window set the scale, and not the first and last few events, which can be wild."""
-    heights = [np.zeros(1)]
-    for line in ax.lines:
-        times, values = np.asarray(line.get_xydata()).T
-        heights.append(values[(times >= steady[0]) & (times <= steady[1])])
-    drawn = np.concatenate(heights)
-    low, high = np.nanmin(drawn), np.nanmax(drawn)
-    if high > low:
-        bottom, top = ax.get_ylim()
-        ax.set_ylim(max(bottom, low - 0.5 * (high - low)), min(top, high + 0.5 * (high - low)))

@@ -151,4 +151,4 @@ class DynamicResults(Results):
         2
         """
         curves = {name: self.get_effect(name) for name in self._names}
-        return effects_plot(curves, self._fit.averaged_over, band, alpha)
+        return effects_plot(curves, band, alpha)
