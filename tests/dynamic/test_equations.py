@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import survform as sf
+from survform._models.dynamic._influence import add_readings
 from survform._models.dynamic.equations import State
+from survform._models.dynamic.reader import score_slope
 from tests.dynamic import direct
 from tests.dynamic.samples import MIXED, histories, reported, subjects
 
@@ -121,7 +123,42 @@ def test_slopes_in_gamma(link, grid):
         up, down = (State(fit.design, fit.layout, state.gamma + s) for s in (step, -step))
         slope = (up.scores - down.scores) / 2e-6
         assert_allclose(-state.information[:, j], slope.sum(axis=0), rtol=1e-6, atol=1e-7)
-        assert_allclose(fit._errors(True).score_slope(weight)[:, j], weight @ slope, atol=1e-6)
+        assert_allclose(score_slope(state, weight)[:, j], weight @ slope, atol=1e-6)
+
+
+@LINKS
+@pytest.mark.parametrize("block", [1 << 21, 4000])
+@pytest.mark.parametrize(
+    ("grid", "cluster"), [("exact", None), (60, None), (8, None), (8, "family")]
+)
+def test_covariances_are_the_products_of_the_influence(link, block, grid, cluster, monkeypatch):
+    data = subjects(200).assign(stop=lambda d: d.stop + d.w / 100)
+    model = sf.dynamic(MIXED, data, weights="w", cluster=cluster, link=link, grid=grid)
+    one, other = {"g": 1, "z": 0.3, "v": 0.2}, {"g": 0, "z": 1, "v": 0, "start": 0.5}
+    times = np.unique(data.stop[data.stop.between(0.4, 2)])
+
+    def processes(fit):
+        curves = fit.get_effect("tv(z)"), fit.get_prediction(other), fit.get_contrast(one, other)
+        return [curve._processes[0] for curve in curves]
+
+    influences = [process.influence(times) for process in processes(model.fit())]
+    monkeypatch.setattr("survform._models.dynamic.influence._BLOCK_CELLS", block)
+    monkeypatch.setattr("survform._models.dynamic.curves._TIMES_AT_ONCE", 100)
+    for process, influence in zip(processes(model.fit()), influences, strict=True):
+        expected = influence.T @ influence
+        assert_allclose(process.covariance(times), expected, rtol=1e-9, atol=1e-14)
+        assert_allclose(process.variance(times), np.diag(expected), rtol=1e-9)
+
+
+def test_the_kernels_exponential_is_right_to_rounding_error():
+    """With no event, a spell's residual in its one cell is -exp(beta'x)."""
+    z = np.append(np.linspace(-699, 699, 64 * 100), [-800, -720, 705])
+    n, none, zero = len(z), np.empty(0, np.intp), np.zeros(1, np.intp)
+    spells = np.column_stack([np.ones(n), z / 1024]), np.zeros(n), np.ones(n), np.zeros(n, np.intp)
+    model = np.array([[0.0, 0], [0, 1024]]), True, np.zeros((1, 2, 2))
+    units, out = (np.arange(n), np.ones(n)), np.zeros((1, n))
+    add_readings(*spells, np.ones(n), *units, none, none, *model, zero, -np.eye(1, 2), zero, out)
+    assert_allclose(out[0], np.exp(z), rtol=4e-16, atol=1e-322)
 
 
 def test_blocks_of_units_change_nothing(monkeypatch):
@@ -129,5 +166,6 @@ def test_blocks_of_units_change_nothing(monkeypatch):
     model = sf.dynamic(MIXED, data, cluster=np.arange(90) // 20 * (np.arange(90) % 7 > 0))
     whole = reported(model.fit())
     monkeypatch.setattr("survform._models.dynamic.influence._BLOCK_CELLS", 64)
-    monkeypatch.setattr("survform._models.dynamic.equations._WORK_BETWEEN_INTERRUPTS", 1)
+    monkeypatch.setattr("survform._models.dynamic.equations.WORK_BETWEEN_INTERRUPTS", 1)
+    monkeypatch.setattr("survform._models.dynamic.reader.WORK_BETWEEN_INTERRUPTS", 1)
     assert_allclose(reported(model.fit()), whole, rtol=1e-10)

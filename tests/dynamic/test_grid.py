@@ -60,6 +60,21 @@ def test_a_grid_of_times():
     assert "a grid of 4 of" in sf.dynamic(MIXED, data, grid=[0.4, 1, 2]).fit().summary().as_text()
 
 
+def test_a_coarse_first_cell_does_not_predict_that_nobody_fails_in_it():
+    data = subjects(200, delayed=False).assign(stop=lambda d: d.stop + d.w / 100)
+    exact, coarse = (
+        sf.dynamic("Surv(start, stop, event) ~ tv(z)", data, grid=g).fit()
+        for g in ("exact", [0.6, 1, 2])
+    )
+    own, other = (
+        fit.get_prediction({"z": 0}, [0.45, 0.6]).summary_frame() for fit in (exact, coarse)
+    )
+    assert own.estimate[0] < 1 - 3 * own.se[0]
+    assert np.isnan(other.estimate[0])
+    assert abs(other.estimate[1] - own.estimate[1]) < own.se[1]
+    assert coarse.predict({"z": 0, "start": 0.45}, 1).isna().all(axis=None)
+
+
 def test_bootstrap_on_a_grid():
     model = sf.dynamic(MIXED, subjects(300).assign(stop=lambda d: d.stop + d.w / 100), grid=20)
     assert_allclose(reported(model.fit("bootstrap", n_boot=150)), reported(model.fit()), rtol=0.2)

@@ -1,4 +1,4 @@
-"""Invariances, awkward data, and what is refused."""
+"""Invariances, awkward data and refusals, beyond those that tests/inputs has for every model."""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,10 @@ CASES = {
 }
 
 
-@pytest.fixture(params=[(kind, grid) for kind in CASES for grid in (None, 12)], ids=str)
+SETTINGS = [("Surv", 12), ("Recur", None), ("Recur", 12), ("Gap", None), ("Gap", 12)]
+
+
+@pytest.fixture(params=SETTINGS, ids=str)
 def case(request):
     (formula, data), grid = CASES[request.param[0]], request.param[1]
     return data, lambda data, **keywords: sf.dynamic(formula, data, id="id", grid=grid, **keywords)
@@ -35,6 +38,7 @@ def test_order_and_scale_do_not_matter(case):
     assert_allclose(other * np.array([[1, 1e3, 1, 1e3, 1e3, 1, 1]]).T, own, rtol=1e-6)
 
 
+@pytest.mark.parametrize("case", [("Surv", None), *SETTINGS], ids=str, indirect=True)
 def test_frequencies_give_the_fit_of_the_expanded_data(case):
     data, model = case
     copies = [data[data.f > copy].assign(id=lambda d, c=copy: d.id + 100 * c) for copy in range(3)]
@@ -78,14 +82,6 @@ def test_gaps_that_differ_by_rounding_are_tied():
     assert_allclose(tenths.params, own.params)
 
 
-def test_an_event_at_time_zero_counts():
-    data = subjects(delayed=False).assign(stop=lambda d: d.stop - 0.125)
-    assert data.event[data.stop == 0].any()
-    early, late = (sf.dynamic(f"Surv(stop + {s}, event) ~ tv(z) + v", data).fit() for s in (0, 1))
-    assert_allclose(early.summary_frame().se, late.summary_frame().se)
-    assert_allclose(early.params, late.params)
-
-
 @pytest.mark.parametrize("kind", ["Recur", "Gap"])
 @pytest.mark.parametrize("column", ["time", "status", "z"])
 def test_a_missing_value_drops_the_whole_history(kind, column):
@@ -107,8 +103,6 @@ def test_a_group_without_events_is_reported():
     assert "did not converge" in fit.summary().as_text()
     assert fit.predict(data.head(2)).isna().all(axis=None)
     assert fit.get_effect("tv(z)").summary_frame().estimate.isna().all()
-    with pytest.warns(ConvergenceWarning, match="in g: the estimate runs off"):
-        assert not sf.dynamic("Surv(stop, event) ~ tv(z) + g", data).fit().converged
 
 
 @pytest.mark.parametrize("link", ["log", "identity"])
@@ -119,10 +113,8 @@ def test_a_reference_level_without_events_is_reported(link, seed):
         assert not sf.dynamic("Surv(stop, event) ~ tv(z) + C(f)", data, link=link).fit().converged
 
 
-def test_maxiter_and_start_params():
+def test_start_params():
     model = sf.dynamic(MIXED, subjects())
-    with pytest.warns(ConvergenceWarning, match="maxiter=0"):
-        assert not model.fit(maxiter=0).converged
     fit = model.fit()
     assert model.fit(start_params=fit.params, maxiter=0).converged
 
@@ -173,8 +165,6 @@ def test_events_without_ends_of_follow_up_warn():
         ("Recur(time, status) ~ z + offset(time)", {}, "offset changes within"),
         ("Gap(time, status) ~ tv(z)", {"weights": "time"}, "weights= changes"),
         ("Recur(time, status) ~ tv(z, df=3)", {}, "takes no df= or cuts="),
-        ("Recur(time, status) ~ tv(z) + z", {}, "collinear"),
-        ("Recur(time, status) ~ aft(z)", {}, "survform.hazard"),
         ("Recur(time, status) ~ tv(z)", {"link": "logit"}, "link must be"),
         ("Recur(time, status) ~ tv(z)", {"tau": 1e-9}, "no events up to tau"),
         ("Recur(time, status) ~ tv(z)", {"tau": -1}, "tau must"),

@@ -1,7 +1,6 @@
 """Averages, tests, predictions, summaries and plots."""
 
 import pickle
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -108,6 +107,26 @@ def test_predictions_are_the_direct_ones_made_monotone(link):
     assert fit.predict(data, fit.window[1] + 0.01).isna().all(axis=None)
 
 
+@pytest.mark.parametrize("link", ["log", "identity"])
+@pytest.mark.parametrize("grid", [None, 40])
+def test_monotone_predictions_are_the_running_extremes_of_the_raw_ones(link, grid):
+    data = subjects(600, delayed=False).assign(stop=lambda d: d.stop + d.w / 8)
+    fit = sf.dynamic(
+        "Surv(start, stop, event) ~ tv(g + z + u) + v", data, link=link, grid=grid
+    ).fit()
+    new = data[["g", "z", "u", "v"]].head(60) * [1, 4, 4, 1]  # Many of these curves fall.
+    raw = fit.predict(new, what="cumhaz", monotone=False)[: fit.window[1]]
+    middle = fit._fit._predictions._anchor - 1
+    expected = pd.concat([raw.iloc[middle::-1].cummin()[:0:-1], raw.iloc[middle:].cummax()])
+    expected = expected.clip(lower=0)
+    for every in (1, 7, 150):
+        assert_allclose(fit.predict(new, raw.index[::every], "cumhaz"), expected[::every])
+    entry = np.arange(60) * 7 + 5
+    late = fit.predict(new.assign(start=raw.index[entry]), raw.index[-1], "cumhaz")
+    gained = expected.iloc[-1] - expected.to_numpy()[entry, np.arange(60)]
+    assert_allclose(late.iloc[0], gained, atol=1e-12)
+
+
 def test_predictions_before_the_window_are_limits_where_those_exist():
     data = pd.DataFrame({"stop": range(1, 7), "z": [3, 1, 0, 2, 1, 2], "event": 1})
     fit = sf.dynamic("Surv(stop, event) ~ tv(z)", data).fit()
@@ -194,6 +213,20 @@ def test_plots(recur, mixed):
         assert all(np.isfinite(line.get_ydata()).all() for line in fit.plot_fit(by).lines)
 
 
+@pytest.mark.parametrize("band", [True, False])
+def test_wild_first_and_last_estimates_do_not_set_the_axis(band):
+    data = sf.datasets.simulate("mixture", 400)
+    fit = sf.dynamic("Surv(time, status) ~ tv(z + v)", data).fit()
+    ax = fit.get_effect("tv(z)").plot(band=band)
+    (bottom, top), (times, heights) = ax.get_ylim(), ax.lines[0].get_data()
+    assert heights.min() < bottom or heights.max() > top
+    first, last = fit._fit.averaged_over
+    steady = heights[(times >= first) & (times <= last)]
+    assert bottom < steady.min() < steady.max() < top
+    fit.get_effect("tv(v)").plot(ax, band=False)
+    assert ax.get_ylim()[0] < fit.params["tv(v)"] < steady.max() < ax.get_ylim()[1]
+
+
 def test_bootstrap_is_reproducible_and_pickles():
     data = subjects(60)
     model = sf.dynamic(MIXED, data, freq_weights="f")
@@ -205,13 +238,6 @@ def test_bootstrap_is_reproducible_and_pickles():
     assert_allclose(fit.get_effect("tv(z)").average().se.iloc[0], fit.bse["tv(z)"])
     for results in (fit, model.fit()):
         assert_array_equal(reported(pickle.loads(pickle.dumps(results))), reported(results))
-
-
-def test_fits_on_threads_give_the_serial_numbers():
-    model = sf.dynamic(MIXED, subjects(200))
-    with ThreadPoolExecutor(3) as pool:
-        for table in pool.map(lambda _: reported(model.fit()), range(3)):
-            assert_array_equal(table, reported(model.fit()))
 
 
 @pytest.mark.parametrize("design", ["recurrent", "gap_times", "mixture"])

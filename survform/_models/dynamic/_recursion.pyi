@@ -21,25 +21,4 @@ def solve_cells(
     change: Floats,
     inverse: Floats,
 ) -> int: ...
-def subtract_increments(
-    x: Floats,
-    entry: Floats,
-    exit: Floats,
-    live: Ints,
-    risk: Floats,
-    beta: Floats,
-    log_link: bool,
-    fitted: Floats,
-    out: Floats,
-) -> None: ...
 def carry(transfer: Floats, values: Floats) -> None: ...
-def carry_residuals(
-    transfer: Floats,
-    x: Floats,
-    residuals: Floats,
-    cell: Ints,
-    direction: Floats,
-    output: Ints,
-    state: Floats,
-    out: Floats,
-) -> None: ...

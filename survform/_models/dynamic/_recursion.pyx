@@ -1,4 +1,4 @@
-"""The recursion of the dynamic model (Soh 2019, eq. 2.4, 3.5 and 4.8), and its derivative.
+"""The recursion of the dynamic model (Soh 2019, eq. 2.4, 3.5 and 4.8).
 
 Time is cut into cells. Spell i is at risk from position entry[i] to exit[i], and y_ig is the share
 of cell g, from g to g + 1, that this covers. beta[g + 1] holds at the end of cell g and solves
@@ -13,8 +13,11 @@ Callers own the outputs and guarantee shapes and index ranges.
 from libc.math cimport exp, fabs, isfinite, log, sqrt
 from libc.stdlib cimport free, malloc
 
+from survform._models.dynamic._loops cimport exponentials, mask, predictors, share, wide
+
 cdef enum:
-    BLOCK = 512
+    BLOCK = 256
+    LANES = 16
     MOST_STEPS = 200
     MOST_CUTS = 60
 
@@ -25,47 +28,52 @@ cdef struct Cell:
     Py_ssize_t count  # Those that have not left, which come first.
     Py_ssize_t p
     Py_ssize_t width
+    bint log_link
     const unsigned char* solved  # The coefficients that those at risk determine.
     double* exposure  # y_ig risk_i
-    double* fitted  # mu_i
-    double* mass  # Their product.
+    double* fitted  # mu_i; under the identity link, its slope and then its increment.
     double* factor
     double* target
     double* step
     double* trial
 
 
-cdef inline double share(double entry, double exit, Py_ssize_t g) noexcept nogil:
-    cdef double low = entry if entry > g else g, high = exit if exit < g + 1 else g + 1
-    return high - low if high > low else 0.0
-
-
 cdef inline double dot(const double* a, const double* b, Py_ssize_t n) noexcept nogil:
-    # Four sums at once, as the compiler may not reorder one.
-    cdef double s0 = 0, s1 = 0, s2 = 0, s3 = 0
-    cdef Py_ssize_t i, whole = n - n % 4
-    for i in range(0, whole, 4):
-        s0 += a[i] * b[i]
-        s1 += a[i + 1] * b[i + 1]
-        s2 += a[i + 2] * b[i + 2]
-        s3 += a[i + 3] * b[i + 3]
-    for i in range(whole, n):
-        s0 += a[i] * b[i]
-    return (s0 + s1) + (s2 + s3)
-
-
-cdef inline double predictor(
-    const double* x, Py_ssize_t stride, const double* beta, Py_ssize_t p
-) noexcept nogil:
-    cdef double total = beta[0]
-    cdef Py_ssize_t a
-    for a in range(1, p):
-        total += beta[a] * x[a * stride]
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(n):
+        total += a[i] * b[i]
     return total
 
 
-cdef void moments(Cell* c, Py_ssize_t width, double* out) noexcept nogil:
-    """Fill the first `width` columns of out with sum_i mass_i x_i columns_i'."""
+cdef inline double long_dot(const double* a, const double* b, Py_ssize_t n) noexcept nogil:
+    # Many sums at once, as the compiler may not reorder one.
+    cdef double sums[LANES]
+    cdef Py_ssize_t i, k, whole = n - n % LANES
+    for k in range(LANES):
+        sums[k] = 0
+    for i in range(whole // LANES):
+        for k in range(LANES):
+            sums[k] += a[i * LANES + k] * b[i * LANES + k]
+    for k in range(4):
+        sums[k] = (sums[k] + sums[k + 4]) + (sums[k + 8] + sums[k + 12])
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]) + dot(a + whole, b + whole, n - whole)
+
+
+cdef wide expose(
+    Cell* c, const double* entry, const double* exit, const double* risk, double g
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(c.count):
+        c.exposure[i] = risk[i] * share(entry[i], exit[i], g)
+
+
+cdef wide moments(Cell* c, const double* beta, Py_ssize_t width, double* out) noexcept nogil:
+    """Fill the first `width` columns of out with sum_i exposure_i fitted_i x_i columns_i'.
+
+    Unless beta is NULL, the fitted values are first brought to it.
+    """
+    cdef double mass[BLOCK]
     cdef double product[BLOCK]
     cdef const double* block
     cdef Py_ssize_t a, b, i, size, first = 0
@@ -74,11 +82,19 @@ cdef void moments(Cell* c, Py_ssize_t width, double* out) noexcept nogil:
             out[a * c.width + b] = 0
     while first < c.count:
         size, block = min(<Py_ssize_t> BLOCK, c.count - first), c.columns + first
+        if beta != NULL and c.log_link:
+            predictors(block, c.stride, beta, c.p, size, product)
+            mask(c.exposure + first, size, product)
+            exponentials(product, size, c.fitted + first)
+        elif beta != NULL:
+            predictors(block, c.stride, beta, c.p, size, c.fitted + first)
+        for i in range(size):
+            mass[i] = c.exposure[first + i] * c.fitted[first + i]
         for a in range(c.p):
             for i in range(size):
-                product[i] = c.mass[first + i] * block[a * c.stride + i]
+                product[i] = mass[i] * block[a * c.stride + i]
             for b in range(a, width):
-                out[a * c.width + b] += dot(product, block + b * c.stride, size)
+                out[a * c.width + b] += long_dot(product, block + b * c.stride, size)
         first += size
     for a in range(c.p):
         for b in range(a):
@@ -122,14 +138,8 @@ cdef void invert(Cell* c, const double* slope, double* out) noexcept nogil:
 
 
 cdef double evaluate(Cell* c, const double* beta, Py_ssize_t width, double* slope) noexcept nogil:
-    """Give the convex objective sum_i mass_i - target'beta, and fill in its derivatives."""
-    cdef Py_ssize_t i
-    for i in range(c.count):
-        c.mass[i] = 0
-        if c.exposure[i] > 0:
-            c.fitted[i] = exp(predictor(c.columns + i, c.stride, beta, c.p))
-            c.mass[i] = c.exposure[i] * c.fitted[i]
-    moments(c, width, slope)
+    """Give the convex objective sum_i exposure_i mu_i - target'beta, and fill in its slopes."""
+    moments(c, beta, width, slope)
     return slope[0] - dot(c.target, beta, c.p)
 
 
@@ -168,10 +178,8 @@ cdef bint descend(Cell* c, double* beta, double* slope) noexcept nogil:
 
 cdef bint solve_log(Cell* c, const double* before, double* beta, double* after) noexcept nogil:
     """Solve one cell, from the last solution if there is one, and else from no effects at all."""
-    cdef Py_ssize_t a, i
-    cdef double total = 0, growth
-    for i in range(c.count):
-        total += c.exposure[i]
+    cdef Py_ssize_t a
+    cdef double total = long_dot(c.exposure, c.columns, c.count), growth
     if before != NULL:
         growth = c.target[0] / before[0]
         beta[0] += log(growth)
@@ -207,35 +215,42 @@ def solve_cells(
 ):
     """Solve the cells first:last in turn; give the first that fails, or `last`.
 
-    Spells come by falling exit, and `remaining[g]` of them have not left before cell g. `work` has
-    three values a spell, and is kept between calls. With sums over y_ig risk_i x_i columns_i',
-    `before` gets that of dmu_i / d(b'x_i) at beta[g], and `change` that of the increment of mu_i;
-    `inverse` gets the inverse slope of the equation in beta[g + 1].
+    Spells come by falling exit, and `remaining[g]` of them have not left before cell g. None enters
+    before it is live. `work` has two finite values a spell, and is kept between calls.
+
+    With sums over y_ig risk_i x_i columns_i', `before` gets that of dmu_i / d(b'x_i) at beta[g],
+    and `change` that of the increment of mu_i; `inverse` gets the inverse slope of the equation in
+    beta[g + 1].
     """
     cdef Py_ssize_t p = beta.shape[1], g, i, a, reached = last
-    cdef double exposure
+    cdef double latest = 0, predictor
     cdef double* after
     cdef bint warm
     cdef Cell c
     c.columns, c.stride, c.p, c.width = &columns[0, 0], columns.shape[1], p, columns.shape[0]
-    c.exposure, c.fitted, c.mass = &work[0, 0], &work[1, 0], &work[2, 0]
+    c.exposure, c.fitted, c.log_link = &work[0, 0], &work[1, 0], log_link
     c.factor = <double*> malloc(p * (p + 3) * sizeof(double))
     if c.factor == NULL:
         raise MemoryError()
     c.target, c.step, c.trial = c.factor + p * p, c.factor + p * (p + 1), c.factor + p * (p + 2)
     with nogil:
+        for i in range(entry.shape[0]):
+            latest = max(latest, entry[i])
         for g in range(first, last):
             c.count, c.solved, after, warm = remaining[g], &solved[g, 0], &change[g, 0, 0], True
-            for i in range(c.count):
-                exposure = risk[i] * share(entry[i], exit[i], g) if live[i] <= g else 0.0
-                c.exposure[i] = c.mass[i] = exposure
-                if exposure > 0 and log_link:
-                    if live[i] == g:
-                        c.fitted[i], warm = 0, False
-                    elif entry[i] >= g:
-                        c.fitted[i] = exp(predictor(c.columns + i, c.stride, &beta[g, 0], p))
-                    c.mass[i] *= c.fitted[i]
-            moments(&c, c.width, &before[g, 0, 0])
+            expose(&c, &entry[0], &exit[0], &risk[0], g)
+            if not log_link:
+                for i in range(c.count):
+                    c.fitted[i] = 1
+            elif g <= latest:
+                for i in range(c.count):
+                    if entry[i] >= g and c.exposure[i] > 0:
+                        if live[i] == g:
+                            c.fitted[i], warm = 0, False
+                        else:
+                            predictors(c.columns + i, c.stride, &beta[g, 0], p, 1, &predictor)
+                            c.fitted[i] = exp(predictor)
+            moments(&c, NULL, c.width, &before[g, 0, 0])
             for a in range(p):
                 beta[g + 1, a] = beta[g, a]
                 c.target[a] = events[g, a] + before[g, 0, a]
@@ -251,42 +266,9 @@ def solve_cells(
                 for a in range(p):
                     c.step[a] = dot(&inverse[g, a, 0], &events[g, 0], p)
                     beta[g + 1, a] += c.step[a]
-                for i in range(c.count):
-                    c.mass[i] *= predictor(c.columns + i, c.stride, c.step, p)
-                moments(&c, c.width, after)
+                moments(&c, c.step, c.width, after)
     free(c.factor)
     return reached
-
-
-def subtract_increments(
-    const double[:, ::1] x,
-    const double[::1] entry,
-    const double[::1] exit,
-    const Py_ssize_t[::1] live,
-    const double[::1] risk,
-    const double[:, ::1] beta,
-    bint log_link,
-    double[::1] fitted,
-    double[:, ::1] out,
-):
-    """Take y_ig risk_i (mu_i(beta[g + 1]) - mu_i(beta[g])) from out[g, i]; `fitted` is scratch."""
-    cdef Py_ssize_t n = x.shape[1], p = x.shape[0], g, i
-    cdef double y, mu
-    with nogil:
-        for g in range(out.shape[0]):
-            for i in range(n):
-                y = share(entry[i], exit[i], g)
-                if y == 0 or live[i] > g:
-                    continue
-                if live[i] == g:
-                    fitted[i] = 0
-                elif entry[i] >= g:
-                    mu = predictor(&x[0, i], n, &beta[g, 0], p)
-                    fitted[i] = exp(mu) if log_link else mu
-                mu = predictor(&x[0, i], n, &beta[g + 1, 0], p)
-                mu = exp(mu) if log_link else mu
-                out[g, i] -= y * risk[i] * (mu - fitted[i])
-                fitted[i] = mu
 
 
 def carry(const double[:, :, ::1] transfer, double[:, :, ::1] values):
@@ -298,41 +280,3 @@ def carry(const double[:, :, ::1] transfer, double[:, :, ::1] values):
                 for b in range(values.shape[1]):
                     for j in range(values.shape[2]):
                         values[g, a, j] += transfer[g, a, b] * values[g - 1, b, j]
-
-
-def carry_residuals(
-    const double[:, :, ::1] transfer,
-    const double[:, ::1] x,
-    const double[:, ::1] residuals,
-    const Py_ssize_t[::1] cell,
-    const double[:, ::1] direction,
-    const Py_ssize_t[::1] output,
-    double[:, :, ::1] state,
-    double[:, ::1] out,
-):
-    """Follow psi_g = transfer[g] psi_(g-1) + x_i residuals[g, i] for each spell i, from zero.
-
-    Reading r adds direction[r]'psi at cell[r] to out[output[r], i]. Readings come by cell, and the
-    zeroed `state` holds two psi for each spell.
-    """
-    cdef Py_ssize_t n = x.shape[1], p = x.shape[0], r = 0, g, a, b, i
-    cdef double factor
-    cdef double* into
-    cdef const double* source
-    with nogil:
-        for g in range(residuals.shape[0]):
-            for a in range(p):
-                into = &state[g % 2, a, 0]
-                for i in range(n):
-                    into[i] = x[a, i] * residuals[g, i]
-                for b in range(p):
-                    factor, source = transfer[g, a, b], &state[(g + 1) % 2, b, 0]
-                    for i in range(n):
-                        into[i] += factor * source[i]
-            while r < cell.shape[0] and cell[r] == g:
-                into = &out[output[r], 0]
-                for a in range(p):
-                    factor, source = direction[r, a], &state[g % 2, a, 0]
-                    for i in range(n):
-                        into[i] += factor * source[i]
-                r += 1

@@ -1,4 +1,4 @@
-"""Averages over a window, and the tests that an effect is constant on it (section 2.2.4).
+"""The tests that an effect is constant on a window (Soh 2019, section 2.2.4).
 
 Under the identity link the curve is the integral of the effect, so constant means a straight line.
 """
@@ -14,16 +14,10 @@ from survform._inference.linear import root_for_draws
 from survform._inference.multipliers import draw_suprema, supremum_pvalue
 from survform._inference.process import Process
 from survform._inference.wald import chi_square_table, wald
+from survform._models.dynamic.curves import averaging
 from survform._results.bands import default_window
 
 _SUPREMUM_TIMES = 300  # Shared among a term's columns.
-
-
-def averaging(process: Process, window: tuple[float, float]) -> tuple[Floats, Floats]:
-    """Give the times at which the curve steps in the window, and the share that each one holds."""
-    first, last = window
-    times = np.append(first, process.knots[(process.knots > first) & (process.knots < last)])
-    return times, np.diff(times, append=last) / (last - first) if last > first else np.ones(1)
 
 
 def _checked_window(process: Process, window: tuple[float, float] | None) -> tuple[float, float]:

@@ -1,16 +1,19 @@
 """Effects and predictions as processes: functions of beta(t) and gamma, with their slopes."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from survform._arrays import Floats
+from survform._arrays import Floats, blocks
 from survform._design.paths import Paths
-from survform._inference.process import Process
-from survform._models.dynamic.influence import Gradient, Influence
+from survform._inference.process import Process, Terms
+from survform._models.dynamic.gradient import Gradient
+from survform._models.dynamic.influence import Influence
 from survform._models.dynamic.layout import Layout
 from survform._models.dynamic.predict import Predictions
+
+_TIMES_AT_ONCE = 4096
 
 
 class StepProcess(Process):
@@ -36,20 +39,22 @@ class StepProcess(Process):
     def summed_influence(self, times: Floats, weights: Floats) -> Floats:
         return self._errors().of(self.gradient(times).summed(weights))[:, 0]
 
-    def _blocks(self, times: Floats) -> Iterator[Floats]:
-        return (block for _, block in self._errors().in_blocks(self.gradient(times)))
+    def variance_of_sum(self, terms: Terms, times: Floats) -> Floats:
+        parts = blocks(len(times), 1, _TIMES_AT_ONCE)
+        return np.concatenate(
+            [self._errors().variance(_gradient_of(terms, times, part)) for part in parts]
+        )
 
-    def variance(self, times: Floats) -> Floats:
-        variance = np.zeros(len(times))
-        for block in self._blocks(times):
-            variance += np.einsum("it,it->t", block, block)
-        return variance
+    def covariance_of_sum(self, terms: Terms, times: Floats) -> Floats:
+        return self._errors().covariance(_gradient_of(terms, times, slice(None)))
 
-    def covariance(self, times: Floats) -> Floats:
-        covariance = np.zeros((len(times), len(times)))
-        for block in self._blocks(times):
-            covariance += block.T @ block
-        return covariance
+
+def _gradient_of(terms: Terms, times: Floats, part: slice) -> Gradient:
+    gradients = []
+    for factor, process in terms:
+        assert isinstance(process, StepProcess)
+        gradients.append(process.gradient(times[part]).scaled(factor[part]))
+    return Gradient.added(gradients)
 
 
 class EffectProcess(StepProcess):
@@ -75,8 +80,8 @@ class EffectProcess(StepProcess):
 
     def gradient(self, times: Floats) -> Gradient:
         on_gamma = self._on_gamma + np.outer(self.value(times), self._anchor)
-        slope = np.hstack([np.tile(self._on_beta, (len(times), 1)), on_gamma])
-        return Gradient.of_each(self._layout.timeline.steps(times), slope)
+        steps = self._layout.timeline.steps(times)[None]
+        return Gradient.in_direction(self._on_beta, steps, np.ones(steps.shape), on_gamma)
 
 
 class HazardProcess(StepProcess):
@@ -102,11 +107,23 @@ class HazardProcess(StepProcess):
     def gradient(self, times: Floats) -> Gradient:
         layout, path, predictions = self._layout, self._path, self._predictions
         steps = np.maximum(layout.timeline.steps(times), self._entry)
-        steps = np.append(steps, np.repeat(self._entry, len(times)))
         x, v = layout.x(path.values[:1]), layout.v(path.values[:1])
         risk = predictions.risk(path)[0]
-        mu = risk * predictions.levels(x, steps, self._monotone).T
-        slope = np.hstack([(mu if layout.log_link else np.full_like(mu, risk)) * x, mu * v])
-        slope[len(times) :] *= -1
-        slope[np.tile(steps[: len(times)] == self._entry, 2)] = 0
-        return Gradient(steps, slope, np.tile(np.arange(len(times)), 2), len(times))
+        now, before = (
+            risk * predictions.levels(x, at[None], self._monotone)[0] for at in (steps, self._entry)
+        )
+        slopes = np.broadcast_arrays(now, -before) if layout.log_link else [[risk], [-risk]]
+        begun = steps > self._entry
+        return Gradient.in_direction(
+            x[0],
+            np.array(np.broadcast_arrays(steps, self._entry)),
+            np.where(begun, slopes, 0),
+            np.outer(np.where(begun, now - before, 0), v),
+        )
+
+
+def averaging(process: Process, window: tuple[float, float]) -> tuple[Floats, Floats]:
+    """Give the times at which the curve steps in the window, and the share that each one holds."""
+    first, last = window
+    times = np.append(first, process.knots[(process.knots > first) & (process.knots < last)])
+    return times, np.diff(times, append=last) / (last - first) if last > first else np.ones(1)

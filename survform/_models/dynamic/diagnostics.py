@@ -10,21 +10,27 @@ from survform._design.design import Units
 from survform._errors import DataError, check_choice, rows_at
 from survform._inference.trend import trend_table
 from survform._models.dynamic.equations import State
-from survform._models.dynamic.influence import Gradient, Influence
+from survform._models.dynamic.gradient import Gradient
+from survform._models.dynamic.influence import Influence
+from survform._models.dynamic.reader import score_slope
 from survform._models.dynamic.steps import Steps
 from survform._risk.concordance import concordance, rounded
 from survform._risk.residuals import KINDS, deviance
 from survform._risk.slots import Slots
 
 
-def residuals(state: State, steps: Steps, params: Gradient, kind: str) -> pd.Series | pd.DataFrame:
+def residuals(
+    state: State, steps: Steps, params: Callable[[], Gradient], kind: str
+) -> pd.Series | pd.DataFrame:
     check_choice("kind", kind, KINDS)
     design, layout, rows = state.design, state.layout, np.arange(len(state.design))
     spells = layout.row_spells(design, rows)
     if kind == "dfbeta":
         influence = Influence(state, steps, spells, Units(rows, design.sampling, len(rows)))
         names = [parameter.name for parameter in layout.parameters]
-        return pd.DataFrame(influence.of(params), index=design.labels, columns=names)
+        return pd.DataFrame(
+            influence.of(params()) if names else None, index=design.labels, columns=names
+        )
     if kind not in ("martingale", "deviance"):
         raise ValueError(
             f"The dynamic model has no {kind!r} residuals, as it has an equation for each time. "
@@ -73,7 +79,6 @@ def concordance_of(state: State) -> float:
 def proportional_hazards(
     state: State,
     errors: Influence,
-    everyone: Influence,
     function: Callable[[Floats], Floats],
     overall: bool,
 ) -> pd.DataFrame:
@@ -84,7 +89,7 @@ def proportional_hazards(
     g = g - np.average(g, weights=failing)
     g = sum_by(timeline.cell, g * failing, len(timeline)) / np.bincount(timeline.cell, failing)
     own = errors.on_scores(g)
-    influence = own + errors.on_gamma @ everyone.score_slope(g).T
+    influence = own + errors.on_gamma @ score_slope(state, g).T
     covariance = influence.T @ influence
     # With one event time, say, the model's own equation implies this one.
     informative = np.diag(covariance) > 1e-9 * (own**2).sum(axis=0) if np.ptp(g) else False

@@ -15,7 +15,7 @@ from survform._inference.solution import Control, Solution
 from survform._models.dynamic import _recursion
 from survform._models.dynamic.layout import Layout
 
-_WORK_BETWEEN_INTERRUPTS = 1 << 25
+WORK_BETWEEN_INTERRUPTS = 1 << 26
 _FAR_APART = 1e5
 _FLAT = 1e-5
 
@@ -41,12 +41,13 @@ class State:
 
     def _recur(self) -> int:
         layout, spells = self.layout, self.layout.spells
-        risk, work = self.weight * self.row_risk[spells.row], np.zeros((3, len(spells)))
+        risk, work = self.weight * self.row_risk[spells.row], np.zeros((2, len(spells)))
+        entry = np.maximum(spells.entry, layout.estimable.live)
         cost = layout.columns.size * layout.p
-        for part in blocks(len(layout.timeline), cost, _WORK_BETWEEN_INTERRUPTS):
+        for part in blocks(len(layout.timeline), cost, WORK_BETWEEN_INTERRUPTS):
             reached = _recursion.solve_cells(
                 layout.columns,
-                spells.entry,
+                entry,
                 spells.exit,
                 layout.estimable.live,
                 risk,

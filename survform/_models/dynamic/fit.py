@@ -18,9 +18,10 @@ from survform._inference.trend import time_transform
 from survform._inference.wald import by_term, chi_square_table
 from survform._models.dynamic import constancy, describe, diagnostics
 from survform._models.dynamic.cautions import cautions_of
-from survform._models.dynamic.curves import EffectProcess, HazardProcess
+from survform._models.dynamic.curves import EffectProcess, HazardProcess, averaging
 from survform._models.dynamic.equations import State, solve
-from survform._models.dynamic.influence import Gradient, Influence
+from survform._models.dynamic.gradient import Gradient
+from survform._models.dynamic.influence import Influence
 from survform._models.dynamic.layout import Layout
 from survform._models.dynamic.predict import Predictions
 from survform._models.dynamic.responses import check_fixed_covariates
@@ -123,20 +124,20 @@ class DynamicFit(Fit):
     def _averages(self) -> Floats:
         params = self.params.copy()
         if len(self.layout.tv) and not np.isnan(self.averaged_over[0]):
-            times, weights = constancy.averaging(self._effect(0), self.averaged_over)
+            times, weights = averaging(self._effect(0), self.averaged_over)
             params[self.layout.tv] = [
                 self._effect(j).value(times) @ weights for j in self.layout.tv
             ]
         return params
 
     def _params_gradient(self) -> Gradient:
-        parts = [Gradient.of_each(np.empty(0, np.intp), np.empty((0, len(self.layout.columns))))]
+        parts = []
         for j in range(len(self.parameters)):
-            times, weights = constancy.averaging(self._effect(j), self.averaged_over)
+            times, weights = averaging(self._effect(j), self.averaged_over)
             if j in self.layout.ph:
                 times, weights = times[:1], np.ones(1)
             parts.append(self._effect(j).gradient(times).summed(weights))
-        return replace(Gradient.stacked(parts), averaged=True)
+        return Gradient.stacked(parts)
 
     def describe(self) -> Description:
         return describe.describe(self.design, self.layout, self.averaged_over, self.tau)
@@ -188,11 +189,11 @@ class DynamicFit(Fit):
             transform, design.start, design.stop, design.event, design.frequency
         )
         return diagnostics.proportional_hazards(
-            self._state, self._errors(robust), self._robust_errors, function, overall
+            self._state, self._errors(robust), function, overall
         )
 
     def residuals(self, kind: str) -> pd.Series | pd.DataFrame:
-        return diagnostics.residuals(self._state, self._steps, self._params_gradient(), kind)
+        return diagnostics.residuals(self._state, self._steps, self._params_gradient, kind)
 
     def concordance(self) -> float:
         return diagnostics.concordance_of(self._state)

@@ -1,0 +1,3 @@
+from survform._arrays import Floats, Ints
+
+def running_maxima(path: Floats, x: Floats, steps: Ints, out: Floats) -> None: ...
