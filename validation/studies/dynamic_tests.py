@@ -11,7 +11,7 @@ import survform as sf
 from survform.datasets._dynamic_designs import EFFECTS
 from validation.harness import covers, fit_quietly, markdown, percent, repeat
 
-NULLS = ["mixture"]
+NULLS = ["mixture", "recurrent", "gap_times", "aalen"]
 ALTERNATIVES = [("mixture", "hyperbolic"), ("mixture", "hump")]
 SUBJECT = {"z": 1.0, "v": 0.0}
 DRAWS = 500
@@ -34,15 +34,17 @@ def null_once(design, generator):
     fit = simulate_and_fit(design, "constant", 200, generator)
 
     def effect(t):
-        return EFFECTS["constant"](t)
+        return EFFECTS["constant"](t) * (t if design == "aalen" else 1)
 
     def cumulative(t):
-        return t * np.exp(effect(t))
+        return t + effect(t) if design == "aalen" else t * np.exp(effect(t))
 
     curve, predicted = fit.get_effect("tv(z)"), fit.get_prediction(SUBJECT, what="cumhaz")
     row = {"converged": fit.converged, **rejections(fit)}
-    row["test of `ph` term"] = fit.test_proportional_hazards().pvalue.iloc[0] < 0.05
-    row["average"] = abs(fit.params["tv(z)"] - 0.5) < 1.959964 * fit.bse["tv(z)"]
+    if "v" in fit.params:
+        row["test of `ph` term"] = fit.test_proportional_hazards().pvalue.iloc[0] < 0.05
+    if design != "aalen":
+        row["average"] = abs(fit.params["tv(z)"] - 0.5) < 1.959964 * fit.bse["tv(z)"]
     for kind in ("ep", "linear"):
         row[f"effect, {kind}"] = covers(curve.confidence_band(kind=kind, draws=DRAWS), effect)
     for kind in ("ep", "hw"):
@@ -61,7 +63,7 @@ def run(runs):
         table = repeat(f"dynamic {design}", partial(null_once, design), runs)
         rates = {name: percent(table[name]) for name in table}
         names = ("trend", "supremum", "test of `ph` term")
-        sizes = {name: rates.pop(name) for name in names}
+        sizes = {name: rates.pop(name) for name in names if name in rates}
         tests.append({"design": design, "effect": "constant", "n": 200, **sizes})
         coverage.append({"design": design, **rates})
     for design, effect in ALTERNATIVES:
