@@ -75,7 +75,7 @@ def read_times(times: Any, name: str = "times") -> Floats:
     """Read times that a user asks about."""
     if np.ndim(times) > 1:
         raise DataError(f"{name} must be one number or a flat list of them.")
-    values = as_numbers(name, [times] if np.ndim(times) == 0 else times)
+    values = as_numbers(name, [times] if np.ndim(times) == 0 else times).copy()
     if not len(values) or np.isnan(values).any() or (values < 0).any():
         raise DataError(f"{name} must hold times that are known and not negative; got {times!r}.")
     return values

@@ -167,8 +167,11 @@ class Sweep:
         if not pairs:
             return information
         of_left, of_right = np.array(pairs).T
-        expected = self._expected(left.time[of_left] * right.time[of_right])
-        for column, (f, g) in enumerate(pairs):
+        if left.time is right.time:  # Then f g and g f are one function.
+            of_left, of_right = np.minimum(of_left, of_right), np.maximum(of_left, of_right)
+        products, column_of = np.unique([of_left, of_right], axis=1, return_inverse=True)
+        expected = self._expected(left.time[products[0]] * right.time[products[1]])
+        for column, (f, g) in zip(column_of.ravel(), pairs, strict=True):
             i, j = np.flatnonzero(left.function_of == f), np.flatnonzero(right.function_of == g)
             weighted = left[i].pick(left.values) * (self.weight * expected[:, column])[:, None]
             information[np.ix_(i, j)] = weighted.T @ right[j].pick(right.values)
