@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Install the last commit as users would, in clean environments outside the checkout, and run the
-# demo in each. The kernels are compiled twice, so it takes a few minutes.
+# demo in each. Each way compiles the kernels, which takes minutes: name "wheel" or "git" for just one.
 set -euo pipefail
 repository=$(cd "$(dirname "$0")/.." && pwd)
 commit=$(git -C "$repository" rev-parse HEAD)
@@ -25,7 +25,7 @@ check() {
     git -C clone ls-files survform | while read -r file; do
         case $file in
             *.pyx) ls "$installed/${file%.pyx}".*.so ;;
-            *.pxd | *.pxi | *.h) ;;
+            *.pxd | *.h) ;;
             *) ls "$installed/$file" ;;
         esac >/dev/null
     done
@@ -37,16 +37,23 @@ check() {
     echo "$environment: all files are installed, and the demo runs."
 }
 
-# With no option, build makes the sdist and then the wheel from it.
-install builder build
-builder/bin/python -m build --outdir dist clone >build.log 2>&1 || { cat build.log; exit 1; }
-wheel=$(echo dist/*.whl)
-ls -sh dist
+from_wheel() {
+    install builder build
+    # With no option, build makes the sdist and then the wheel from it.
+    builder/bin/python -m build --outdir dist clone >build.log 2>&1 || { cat build.log; exit 1; }
+    ls -sh dist
+    install from-wheel dist/*.whl
+    from-wheel/bin/python -I clone/tests/support/without_matplotlib.py
+    install from-wheel "$(echo dist/*.whl)[plot]"
+    check from-wheel
+}
 
-install from-wheel "$wheel"
-from-wheel/bin/python -I clone/tests/support/without_matplotlib.py
-install from-wheel "$wheel[plot]"
-check from-wheel
+from_git() {
+    # Older versions of pip take no extra with a file URL.
+    install from-git "git+file://$scratch/clone@$commit" matplotlib
+    check from-git
+}
 
-install from-git "survform[plot] @ git+file://$scratch/clone@$commit"
-check from-git
+for way in ${*:-wheel git}; do
+    "from_$way"
+done
