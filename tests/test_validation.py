@@ -38,7 +38,8 @@ def test_the_overview_counts_the_stored_tables():
 def test_rates_are_read_from_the_rows_and_columns_named(monkeypatch, tmp_path):
     monkeypatch.setattr(page, "PAGE", tmp_path / "page.md")
     page.PAGE.write_text("<!-- s -->\n<!-- /s -->\n")
-    page.publish("s", "| m | cover |\n| --- | --- |\n| a | 93.0, 96.5 (95.5) |\n| b | 80.0% |")
+    table = "| m | cover |\n| --- | --- |\n| a | 93.0, 96.5 (95.5) |\n| b | 80.0% |"
+    page.publish("s", table, page.PAGE)
     assert overview.error_rates(overview.BANDS, "s", "cover", "^a") == [7.0, 3.5]
     with pytest.raises(LookupError, match="update RATES"):
         overview.error_rates(overview.BANDS, "s", "size", "")
