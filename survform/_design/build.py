@@ -13,9 +13,12 @@ from survform._design.follow_up import read_follow_up
 from survform._design.recipe import Keywords, Recipe
 from survform._design.rows import Dropped, Rows, refuse_varying, whole_subjects
 from survform._design.table import Table
+from survform._design.visits import LATE_VISITS
 from survform._errors import DataError, listing, rows_at
 from survform._formula.encoder import Encoded
 from survform._formula.parse import Formula
+
+_MANY_VISITS = 10
 
 
 def build_design(
@@ -33,6 +36,12 @@ def build_design(
     subject, subjects = rows.subject, follow_up.subjects
     if not present.all():
         subject, subjects = (np.cumsum(present) - 1)[subject], subjects[present]
+    if dropped.counts.get(LATE_VISITS, 0) >= _MANY_VISITS and len(rows) == len(subjects):
+        notes.append(
+            "Every visit but each subject's first falls after the end of follow-up, and is "
+            "ignored. Check that visit_time= is in the unit of the response."
+        )
+        warn(notes[-1])
     frequency, sampling = _weights(rows, "freq_weights"), _weights(rows, "weights")
     cluster = clusters = None
     if keywords.cluster is not None:

@@ -12,6 +12,8 @@ from survform._design.rows import Dropped, Rows, varying_subjects
 from survform._design.table import Frame, take
 from survform._errors import DataError, rows_at
 
+LATE_VISITS = "visits after follow-up"
+
 
 @dataclass(frozen=True)
 class Visits:
@@ -61,7 +63,7 @@ def attach_visits(
     np.maximum.at(end, episodes.subject, episodes.stop)
     # A visit at the origin is the baseline, even for a subject whose event is at time 0.
     late = (visits.time >= end[visits.subject]) & (visits.time > 0)
-    visits = visits.select(dropped.record("visits after follow-up", late))
+    visits = visits.select(dropped.record(LATE_VISITS, late))
     visits = _carry_forward(visits, show, subjects)
     gaps = {show(key): pd.isna(visits.frame[key].values) for key in needs if key in visits.frame}
     visits = visits.select(dropped.incomplete(gaps, visits.labels))

@@ -42,9 +42,10 @@ def supremum_test(
     variance = np.where(informative, np.maximum(variance, largest / 4), np.inf)
     scale = 1 / np.sqrt(variance.ravel())
     statistic = float(np.abs(np.concatenate(values) * scale).max())
-    return statistic, supremum_pvalue(
-        statistic, draw_suprema(root_of(covariance) * scale, draws, seed)
-    )
+    # Sums that the equations fix vary only by rounding, which must not steer the seeded draws.
+    scale = np.where(np.diag(covariance) * scale**2 > 1e-9, scale, 0)
+    root = root_of(covariance * np.outer(scale, scale))
+    return statistic, supremum_pvalue(statistic, draw_suprema(root, draws, seed))
 
 
 def covariate_groups(values: Floats, failing: Ints, counts: Floats | None = None) -> Floats:

@@ -139,3 +139,12 @@ def test_tables_that_do_not_fit_together():
         long(subjects, labs | {"id": ["1"]})
     with pytest.raises(sf.DataError, match="pass visit_time="):
         sf.hazard("Surv(futime, status == 2) ~ bili", pbcseq(), id="id")
+
+
+def test_visits_in_another_unit_are_warned_of():
+    pbc = sf.datasets.load("pbcseq")
+    with pytest.warns(UserWarning, match="unit of the response"):
+        model = sf.hazard(
+            "Surv(futime / 365.25, status == 2) ~ bili", pbc, id="id", visit_time="day"
+        )
+    assert "unit of the response" in " ".join(str(model.fit().summary()).split())
