@@ -8,6 +8,14 @@ cdef extern from *:
     #define survform_prefetch(address)
     #endif
 
+    /* A function that returns `wide` returns nothing, and is compiled once more for processors
+       with AVX2. The loader picks a version. Both round alike, as nothing is fused or reordered. */
+    #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 6 && !defined(__clang__)
+    #define SURVFORM_WIDE __attribute__((target_clones("avx2", "default"), flatten)) void
+    #else
+    #define SURVFORM_WIDE void
+    #endif
+
     /* Knuth's two-sum. Rows leave a risk set by subtraction, which would otherwise wipe out
        small risks that sat beside a large one. */
     static inline void survform_add_exactly(double* total, double* error, double value) {
@@ -37,6 +45,7 @@ cdef extern from *:
             survform_add_exactly(total + j, error + j, factor * row[j]);
     }
     """
+    ctypedef void wide "SURVFORM_WIDE"
     void prefetch "survform_prefetch"(const void* address) noexcept nogil
     void add_exactly "survform_add_exactly"(double*, double*, double) noexcept nogil
     void set_scaled "survform_set_scaled"(double*, const double*, double, Py_ssize_t) noexcept nogil

@@ -1,6 +1,6 @@
 """Start/stop rows on their way to a design, and the count of those left out."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -35,9 +35,6 @@ class Rows:
             take(self.frame, rows),
             self.labels[rows],
         )
-
-    def with_columns(self, frame: Frame) -> "Rows":
-        return replace(self, frame={**self.frame, **frame})
 
 
 @dataclass

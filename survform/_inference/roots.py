@@ -1,27 +1,27 @@
-"""Solve estimating equations U = 0 that are step functions of some `rough` parameters.
+"""Find a root of estimating equations, even where they are step functions."""
 
-Distance from a root is the norm U'V^-1 U, with V the variance of U: about the squared distance
-in standard errors. The slope in a rough parameter is a central difference over its `width`.
-"""
-
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import product
-from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.optimize import nnls
 
-from survform._arrays import Floats, Ints
+from survform._arrays import Floats
 from survform._inference.linear import inverse, root_of
 from survform._inference.solution import Control, Solution
+from survform._inference.system import (
+    NEAR_ENOUGH,
+    Local,
+    P,
+    Point,
+    System,
+    capped,
+    linearize,
+    next_widths,
+)
 
 _SMOOTH_TOLERANCE = 1e-16
 _ROUGH_TOLERANCE = 1e-3
-_NEAR_ENOUGH = 0.05
-_LONGEST_STEP = 1.0
 _NO_ROOT = "no root of the estimating equations was found"
 _FLAT = "the estimating equations carry no information there, as when a group has no events"
 _TIED = (
@@ -30,93 +30,12 @@ _TIED = (
 )
 
 
-class Point(Protocol):
-    """The equations at one value of the parameters."""
-
-    @property
-    def score(self) -> Floats: ...
-
-    @property
-    def admissible(self) -> bool:
-        """Whether the parameters describe a possible model; a root elsewhere is an artefact."""
-
-    def variance(self) -> Floats: ...
-
-    def slope(self, widths: Floats) -> Floats:
-        """Give -dU/db, stepping each rough parameter by its width either way."""
-
-
-P = TypeVar("P", bound=Point)
-
-
-@dataclass(frozen=True)
-class System(Generic[P]):
-    """Equations to solve. `spread` is as for `maximize`, and 0 for a linear parameter.
-
-    `reach`, if given, is the longest step for each rough parameter.
-    """
-
-    at: Callable[[Floats], P]
-    rough: Ints
-    spread: Floats
-    reach: Floats | None = None
-
-
 @dataclass(frozen=True)
 class Root(Solution):
     """A solution, with its norm and the widths that suit it."""
 
     norm: float = np.nan
     widths: Floats | None = None
-
-
-@dataclass(frozen=True)
-class _Local:
-    """The linear picture of the equations around one point."""
-
-    params: Floats
-    score: Floats
-    slope: Floats
-    inverse_slope: Floats
-    precision: Floats
-    covariance: Floats
-    widths: Floats
-
-    @property
-    def errors(self) -> Floats:
-        return np.sqrt(np.diag(self.covariance))
-
-    def norm(self, score: Floats) -> float:
-        value = float(score @ self.precision @ score)
-        return value if np.isfinite(value) else np.inf
-
-
-def _linearize(system: System, params: Floats, point: Point, widths: Floats) -> _Local:
-    variance = point.variance()
-    precision, widest = inverse(variance), _LONGEST_STEP / system.spread[system.rough]
-    while True:
-        slope = point.slope(widths)
-        # Between two steps of U a narrow difference sees no slope at all.
-        blind = np.abs(np.diag(slope)[system.rough]) * widths < (
-            0.02 * np.sqrt(np.diag(variance)[system.rough])
-        )
-        if not (blind & (widths < widest)).any():
-            break
-        widths = np.where(blind, np.minimum(3 * widths, widest), widths)
-    bread = inverse(slope)
-    return _Local(params, point.score, slope, bread, precision, bread @ variance @ bread.T, widths)
-
-
-def _next_widths(system: System, local: _Local) -> Floats:
-    wanted = np.clip(local.errors[system.rough], local.widths / 3, local.widths * 3)
-    return np.minimum(wanted, _LONGEST_STEP / system.spread[system.rough])
-
-
-def _capped(system: System, step: Floats) -> Floats:
-    excess = np.max(np.abs(step) * system.spread) / _LONGEST_STEP
-    if system.reach is not None:
-        excess = max(excess, np.max(np.abs(step[system.rough]) / system.reach))
-    return step / max(1.0, excess)
 
 
 def approach(system: System[P], start: Floats, slope: Floats, variance: Floats) -> tuple[P, bool]:
@@ -128,7 +47,7 @@ def approach(system: System[P], start: Floats, slope: Floats, variance: Floats) 
     tolerance = (_ROUGH_TOLERANCE if len(system.rough) else _SMOOTH_TOLERANCE) / 2
     params, point = start, system.at(start)
     while (norm := point.score @ precision @ point.score) > tolerance:
-        step = _capped(system, bread @ point.score)
+        step = capped(system, bread @ point.score)
         moved = system.at(params + step)
         if not moved.score @ precision @ moved.score < 0.7 * norm:
             break
@@ -153,8 +72,8 @@ def find_root(
         point = system.at(params) if first is None else first
         try:
             for iteration in range(control.maxiter + 1):
-                local = _linearize(system, params, point, widths)
-                widths, norm = _next_widths(system, local), local.norm(local.score)
+                local = linearize(system, params, point, widths)
+                widths, norm = next_widths(system, local), local.norm(local.score)
                 if norm <= tolerance:
                     return _settle(system, local, point, iteration), point
                 if iteration == control.maxiter:
@@ -169,7 +88,7 @@ def find_root(
                 else:
                     params, point, crossed = _straddle(system, local, tolerance)
                     if crossed:
-                        local = _linearize(system, params, point, widths)
+                        local = linearize(system, params, point, widths)
                         return _settle(system, local, point, iteration + 1), point
             assert local is not None
             return _failed(local, iteration, _NO_ROOT), point
@@ -179,14 +98,14 @@ def find_root(
             return Root(params, iteration, _FLAT, tuple(culprits), widths=widths), point
 
 
-def _failed(local: _Local, iterations: int, failure: str) -> Root:
+def _failed(local: Local, iterations: int, failure: str) -> Root:
     unsolved = np.abs(local.score) / np.sqrt(np.diag(inverse(local.precision)))
     culprits = tuple(np.flatnonzero(unsolved >= 0.5 * unsolved.max()).tolist())
     return Root(local.params, iterations, failure, culprits, local.norm(local.score), local.widths)
 
 
-def _line_search(system: System[P], local: _Local, norm: float) -> tuple[Floats, P] | None:
-    step = _capped(system, local.inverse_slope @ local.score)
+def _line_search(system: System[P], local: Local, norm: float) -> tuple[Floats, P] | None:
+    step = capped(system, local.inverse_slope @ local.score)
     # Small gains near a root of rough equations are luck, and straddling gets there sooner.
     halvings, gain = (20, 1e-4) if not len(system.rough) else (3, 0.3) if norm < 1 else (8, 0.01)
     for _ in range(halvings):
@@ -197,7 +116,7 @@ def _line_search(system: System[P], local: _Local, norm: float) -> tuple[Floats,
     return None
 
 
-def _straddle(system: System[P], local: _Local, tolerance: float) -> tuple[Floats, P, bool]:
+def _straddle(system: System[P], local: Local, tolerance: float) -> tuple[Floats, P, bool]:
     """Step on with a fixed slope, uphill too, halving the rough steps at each turn.
 
     This closes in on a place where U changes sign, which is the root of a step function.
@@ -214,7 +133,7 @@ def _straddle(system: System[P], local: _Local, tolerance: float) -> tuple[Float
         step[rough] *= min(gain, 2.0)
         left = score[smooth] - local.slope[np.ix_(smooth, rough)] @ step[rough]
         step[smooth] = smooth_inverse @ left
-        params = params + _capped(system, step)
+        params = params + capped(system, step)
         point = system.at(params)
         score = point.score
         if local.norm(score) <= tolerance:
@@ -225,7 +144,7 @@ def _straddle(system: System[P], local: _Local, tolerance: float) -> tuple[Float
         if gain < 1 and np.max(np.abs(step[rough]) / errors[rough]) < 2e-3:
             break
     best = min(visited, key=lambda visit: local.norm(visit[1]))
-    crossed = local.norm(best[1]) < _NEAR_ENOUGH
+    crossed = local.norm(best[1]) < NEAR_ENOUGH
     near = [
         v for v in visited if np.max(np.abs(v[0] - visited[-1][0])[rough] / errors[rough]) < 0.05
     ]
@@ -240,18 +159,18 @@ def _surrounds_zero(scores: Floats, precision: Floats) -> bool:
     heavy = 1e3 * (1 + np.abs(standard).max())  # Forces the weights to add up to 1.
     matrix = np.vstack([standard, np.full(len(scores), heavy)])
     _, distance = nnls(matrix, np.append(np.zeros(len(standard)), heavy), maxiter=1000)
-    return bool(distance**2 < _NEAR_ENOUGH)
+    return bool(distance**2 < NEAR_ENOUGH)
 
 
-def _settle(system: System, local: _Local, point: Point, iterations: int) -> Root:
+def _settle(system: System, local: Local, point: Point, iterations: int) -> Root:
     """Bring each width to about one standard error."""
     for attempt in range(6):
-        widths = _next_widths(system, local)
+        widths = next_widths(system, local)
         if np.allclose(widths, local.widths, rtol=0.15, atol=0):
             break
         if attempt:  # Go half way, or the width can swing back and forth across one step of U.
             widths = np.sqrt(widths * local.widths)
-        local = _linearize(system, local.params, point, widths)
+        local = linearize(system, local.params, point, widths)
     root = Root(local.params, iterations, norm=local.norm(local.score), widths=local.widths)
     # On one large step of U the slope grows, and the error shrinks, as fast as the width does.
     collapsed = local.errors[system.rough] < 0.6 * local.widths
@@ -259,46 +178,3 @@ def _settle(system: System, local: _Local, point: Point, iterations: int) -> Roo
         culprits = system.rough[collapsed] if collapsed.any() else system.rough
         return replace(root, failure=_TIED, culprits=tuple(culprits))
     return root
-
-
-def other_roots(
-    system: System, root: Root, bread: Floats, covariance: Floats, axes: Ints
-) -> list[Floats]:
-    """Look 4 and 10 standard errors either way along each axis for a second root.
-
-    Far from a lone root a Newton step still leads back to it. Where it does not, solve from there.
-    """
-    assert root.widths is not None
-    errors, found = np.sqrt(np.diag(covariance)), [root.params]
-
-    def is_known(params: Floats) -> bool:
-        return any(np.max(np.abs(params - known) / errors) < 2 for known in found)
-
-    with np.errstate(all="ignore"):
-        for j, sign in product(axes, (-1, 1)):
-            for distance in (4, 10):
-                shift = sign * distance * covariance[j] / errors[j]
-                if np.max(np.abs(shift) * system.spread) > 3 * _LONGEST_STEP:
-                    break
-                point = system.at(root.params + shift)
-                if point.admissible and sign * bread[j] @ point.score > 0:
-                    other = _descend(system, root.params + shift, point, root.widths, is_known)
-                    found += [] if other is None else [other]
-                    break
-    return found[1:]
-
-
-def _descend(
-    system: System, params: Floats, point: Point, widths: Floats, is_known: Callable[[Floats], bool]
-) -> Floats | None:
-    """Take a few Newton steps toward a new root, giving up once they slow or lead elsewhere."""
-    with suppress(LinAlgError):
-        for _ in range(8):
-            local = _linearize(system, params, point, widths)
-            if (norm := local.norm(local.score)) < _NEAR_ENOUGH:
-                return params
-            params = params + _capped(system, local.inverse_slope @ local.score)
-            point, widths = system.at(params), _next_widths(system, local)
-            if is_known(params) or not point.admissible or local.norm(point.score) > 0.7 * norm:
-                break
-    return None

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.testing import assert_allclose
 
-from survform._inference.roots import System, find_root, other_roots
+from survform._inference.roots import find_root
+from survform._inference.second_roots import other_roots
 from survform._inference.solution import Control
+from survform._inference.system import System
 
 
 @dataclass

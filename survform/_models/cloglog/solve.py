@@ -9,8 +9,9 @@ from survform._arrays import Floats
 from survform._design.checks import check_information
 from survform._inference.linear import inverse_or_nan
 from survform._inference.newton import SEPARATION
-from survform._inference.roots import Root, System, find_root
+from survform._inference.roots import Root, find_root
 from survform._inference.solution import Control
+from survform._inference.system import System
 from survform._models.cloglog.equations import Equations
 from survform._models.cloglog.moments import Moments
 from survform._risk.risk import at_risk

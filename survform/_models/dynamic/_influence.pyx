@@ -8,7 +8,8 @@ of the recursion's kernel. Callers own the outputs and guarantee shapes and inde
 from libc.math cimport exp
 from libc.stdlib cimport calloc, free
 
-from survform._models.dynamic._loops cimport exponentials, mask, predictors, share, wide
+from survform._inline cimport wide
+from survform._models.dynamic._loops cimport exponentials, mask, predictors, share
 
 cdef enum:
     TILE = 64  # Spells that go through the cells together, and stay in the fastest cache.

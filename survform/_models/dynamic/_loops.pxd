@@ -4,18 +4,6 @@ from libc.math cimport exp, fabs
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
-# A function that returns `wide` returns nothing, and is compiled once more for processors with
-# AVX2. The loader picks a version. Both round alike, as no operation is fused or reordered.
-cdef extern from *:
-    """
-    #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 6 && !defined(__clang__)
-    #define SURVFORM_WIDE __attribute__((target_clones("avx2", "default"), flatten)) void
-    #else
-    #define SURVFORM_WIDE void
-    #endif
-    """
-    ctypedef void wide "SURVFORM_WIDE"
-
 
 cdef inline double share(double entry, double exit, double g) noexcept nogil:
     """Give y_ig, the share of the cell from g to g + 1 that lies between entry and exit."""

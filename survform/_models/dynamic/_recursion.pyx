@@ -13,7 +13,8 @@ Callers own the outputs and guarantee shapes and index ranges.
 from libc.math cimport exp, fabs, isfinite, log, sqrt
 from libc.stdlib cimport free, malloc
 
-from survform._models.dynamic._loops cimport exponentials, mask, predictors, share, wide
+from survform._inline cimport wide
+from survform._models.dynamic._loops cimport exponentials, mask, predictors, share
 
 cdef enum:
     BLOCK = 256

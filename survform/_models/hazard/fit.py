@@ -16,7 +16,7 @@ from survform._inference.expanded import ExpandedFit
 from survform._inference.fit import Description
 from survform._inference.linear import root_of
 from survform._inference.process import Process
-from survform._inference.roots import other_roots
+from survform._inference.second_roots import other_roots
 from survform._inference.solution import Control
 from survform._models.hazard import describe, diagnostics, residuals
 from survform._models.hazard.baseline import Baseline

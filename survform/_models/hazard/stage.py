@@ -8,8 +8,9 @@ import numpy as np
 from survform._arrays import Floats, Ints
 from survform._inference.linear import inverse
 from survform._inference.newton import maximize
-from survform._inference.roots import Root, System, find_root
+from survform._inference.roots import Root, find_root
 from survform._inference.solution import Control
+from survform._inference.system import System
 from survform._models.hazard.equations import Equations
 from survform._models.hazard.state import State, state_at
 

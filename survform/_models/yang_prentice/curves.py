@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from survform._arrays import Floats, Ints, blocks, run_starts
-from survform._design.design import Design
 from survform._design.paths import Paths
+from survform._design.span import last_times
 from survform._formula.encoder import Column
 from survform._inference.process import Process, Terms
 from survform._models.yang_prentice.linearized import Linearized
@@ -21,16 +21,6 @@ _TIMES_AT_ONCE = 200
 # Slopes in the coefficients (times across), then in Lambda at some nodes: nodes and slopes alike
 # have a column for each time.
 Slopes = tuple[Floats, Ints, Floats]
-
-
-def last_times(design: Design, paths: Paths) -> Floats:
-    """Give the time at which each path outruns the follow-up of its stratum."""
-    followed = np.full(design.n_strata, -np.inf)
-    np.maximum.at(followed, design.stratum, design.stop + design.tolerance)
-    limit = np.maximum(followed[paths.stratum], np.where(paths.start > 0, paths.start, -np.inf))
-    last = np.minimum(paths.known_until, followed.max())
-    np.minimum.at(last, paths.subject, np.where(paths.stop > limit, limit, np.inf))
-    return last
 
 
 class Course:

@@ -9,6 +9,7 @@ from survform._arrays import Floats
 from survform._design.checks import check_events
 from survform._design.design import Design
 from survform._design.paths import Paths
+from survform._design.span import last_times
 from survform._errors import DataError
 from survform._formula.encoder import Column
 from survform._inference.fit import Description, Fit
@@ -65,7 +66,7 @@ class YangPrenticeFit(Fit):
         return curves.Course(self._linear, paths).cumulative_hazard(times)
 
     def span(self, paths: Paths) -> tuple[Floats, Floats]:
-        return np.zeros(len(paths.labels)), curves.last_times(self.design, paths)
+        return np.zeros(len(paths.labels)), last_times(self.design, paths)
 
     def hazard_process(self, path: Paths, robust: bool, monotone: bool) -> Process:
         return curves.CumulativeHazard(self._linear, path, robust)

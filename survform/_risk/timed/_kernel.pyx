@@ -7,23 +7,7 @@ Callers own the outputs and guarantee shapes and index ranges.
 
 from libc.string cimport memcpy, memset
 
-# A function that returns `wide` returns nothing, and is compiled once more for processors with
-# AVX2. The loader picks a version. Both round alike, as no operation is fused or reordered.
-# An `unaliased` pointer lets the compiler vectorise a short loop without testing for overlap.
-cdef extern from *:
-    """
-    #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 6 && !defined(__clang__)
-    #define SURVFORM_WIDE __attribute__((target_clones("avx2", "default"), flatten)) void
-    #define SURVFORM_PREFETCH __builtin_prefetch
-    #else
-    #define SURVFORM_WIDE void
-    #define SURVFORM_PREFETCH(address)
-    #endif
-    typedef double* __restrict unaliased;
-    """
-    ctypedef void wide "SURVFORM_WIDE"
-    ctypedef double* unaliased
-    void prefetch "SURVFORM_PREFETCH"(const void* address) noexcept nogil
+from survform._inline cimport add_scaled, add_scaled_exactly, prefetch, wide
 
 # The sweeps wait on memory more than on arithmetic, so they ask for it this many rows ahead.
 cdef enum:
@@ -42,28 +26,6 @@ cdef inline double dot(const double* a, const double* b, Py_ssize_t count) noexc
     for j in range(count & ~3, count):
         s0 += a[j] * b[j]
     return (s0 + s2) + (s1 + s3)
-
-
-cdef inline void add_multiple(
-    unaliased total, const double* values, double factor, Py_ssize_t count
-) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(count):
-        total[j] += factor * values[j]
-
-
-cdef inline void add_exactly(
-    unaliased total, unaliased error, const double* values, double factor, Py_ssize_t count
-) noexcept nogil:
-    # Knuth's two-sum, so that a large risk can leave a sum without wiping out the small ones.
-    cdef Py_ssize_t j
-    cdef double before, value, rounded, part
-    for j in range(count):
-        before, value = total[j], factor * values[j]
-        rounded = before + value
-        part = rounded - before
-        total[j] = rounded
-        error[j] += (before - (rounded - part)) + (value - part)
 
 
 cdef inline double dot_of_sum(const double* sums, const double* b, Py_ssize_t order) noexcept nogil:
@@ -111,7 +73,7 @@ cpdef wide list_log_risks(
             for j in range(count):
                 out[at + j] = eta[i] + x[i, 0] * g_across[0, first[i] + j]
             for a in range(1, x.shape[1]):
-                add_multiple(&out[at], &g_across[a, first[i]], x[i, a], count)
+                add_scaled(&out[at], &g_across[a, first[i]], x[i, a], count)
             at += count
 
 
@@ -128,7 +90,7 @@ cpdef wide listed_risk_sets(
     with nogil:
         for i in range(row.shape[0]):
             for j in range(values.shape[1]):
-                add_multiple(&out[j, first[i]], &risks[at], values[row[i], j], last[i] - first[i])
+                add_scaled(&out[j, first[i]], &risks[at], values[row[i], j], last[i] - first[i])
             at += last[i] - first[i]
 
 
@@ -199,13 +161,15 @@ cpdef wide separated_risk_sets(
                     prefetch(&left[max(i - AHEAD, 0), 0])
                     for j in range(values.shape[1]):
                         total = &sums[j, 0]
-                        add_exactly(total, total + order, &left[i, 0], values[row[i], j], order)
+                        add_scaled_exactly(
+                            total, total + order, &left[i, 0], values[row[i], j], order
+                        )
                     i -= 1
                 while leaves >= 0 and first[late[leaves]] > k:
                     gone = late[leaves]
                     for j in range(values.shape[1]):
                         total = &sums[j, 0]
-                        add_exactly(
+                        add_scaled_exactly(
                             total, total + order, &left[gone, 0], -values[row[gone], j], order
                         )
                     leaves -= 1
@@ -244,7 +208,7 @@ cpdef wide separated_follow_up(
                 prefetch(&right[min(k + AHEAD, right.shape[0] - 1), 0])
                 for j in range(width):
                     total = &sums[0, j, 0]
-                    add_exactly(total, total + order, &right[k, 0], increments[k, j], order)
+                    add_scaled_exactly(total, total + order, &right[k, 0], increments[k, j], order)
                 while i < chains[chain, 1] and last[i] == k + 1:
                     ahead = min(i + AHEAD, row.shape[0] - 1)
                     prefetch(&out[row[ahead], 0])
@@ -284,7 +248,9 @@ cpdef wide separated_running(
     with nogil:
         for k in range(slots):
             memcpy(&sums[k + 1, 0], &sums[k, 0], 2 * order * sizeof(double))
-            add_exactly(&sums[k + 1, 0], &sums[k + 1, order], &right[k, 0], increments[k], order)
+            add_scaled_exactly(
+                &sums[k + 1, 0], &sums[k + 1, order], &right[k, 0], increments[k], order
+            )
         for t in range(window[0] + 1, window[slots - 1]):
             for m in range(order):
                 by_window[m, t] = between(&sums[ends[t - 1], 0], &sums[ends[t], 0], m, order)
@@ -300,7 +266,7 @@ cpdef wide separated_running(
             t = low + 1
             if high > t:
                 for m in range(order):
-                    add_multiple(&out[unit[i], t], &by_window[m, t], scale[i] * own[m], high - t)
+                    add_scaled(&out[unit[i], t], &by_window[m, t], scale[i] * own[m], high - t)
 
 
 cpdef wide lagrange(
@@ -342,7 +308,7 @@ def open_panels(const double[:, ::1] swing, double most, unsigned char[::1] open
                     low[a] = high[a] = swing[k, a]
 
 
-def order_by(const Py_ssize_t[::1] key, Py_ssize_t[::1] counts, Py_ssize_t[::1] out):
+def sort_slots(const Py_ssize_t[::1] key, Py_ssize_t[::1] counts, Py_ssize_t[::1] out):
     """Fill out with the stable order of the keys, given zeroed counts for 0, ..., max(key) + 1."""
     cdef Py_ssize_t i
     with nogil:

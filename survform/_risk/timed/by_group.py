@@ -9,7 +9,7 @@ import pandas as pd
 from survform._arrays import Floats, Ints
 from survform._risk.timed import chebyshev
 from survform._risk.timed.pairs import Pairs, sample
-from survform._risk.timed.separated import Separated, order_by
+from survform._risk.timed.separated import Separated, sort_slots
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class ByGroup:
         self._count, order, _ = groups.nodes.shape
         shift = groups.group * len(pairs.g)
         first, last = pairs.first + shift, pairs.last + shift
-        by_last = order_by(last)
+        by_last = sort_slots(last)
         left = chebyshev.basis(groups.position[by_last], order, np.exp(pairs.eta[by_last]))
         right = np.exp(pairs.g @ groups.nodes.transpose(0, 2, 1)).reshape(-1, order)
         self._copies = Separated(pairs.row[by_last], first[by_last], last[by_last], left, right)

@@ -9,7 +9,7 @@ from survform._design.design import Units
 from survform._risk.timed import _kernel
 from survform._risk.timed.pairs import Pairs, Sums, windows
 from survform._risk.timed.panels import Panels
-from survform._risk.timed.separated import Separated, order_by
+from survform._risk.timed.separated import Separated, sort_slots
 
 
 class ByPanel:
@@ -35,7 +35,7 @@ class ByPanel:
         head, tail = np.flatnonzero(pairs.first < head_end), np.flatnonzero(tail_start < pairs.last)
         first = np.append(pairs.first[head], tail_start[tail])
         last = np.append(head_end[head], pairs.last[tail])
-        by_last = order_by(last)
+        by_last = sort_slots(last)
         parts = pairs.take(np.append(head, tail)[by_last], first[by_last], last[by_last], pairs.g)
         self._parts = None
         if len(parts):

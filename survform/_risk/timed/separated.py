@@ -6,10 +6,10 @@ from survform._arrays import Floats, Ints, blocks, run_starts
 from survform._risk.timed import _kernel
 
 
-def order_by(key: Ints) -> Ints:
+def sort_slots(key: Ints) -> Ints:
     """Sort slot numbers stably, in linear time."""
     order = np.empty_like(key)
-    _kernel.order_by(key, np.zeros(key.max(initial=0) + 2, dtype=np.intp), order)
+    _kernel.sort_slots(key, np.zeros(key.max(initial=0) + 2, dtype=np.intp), order)
     return order
 
 
@@ -26,7 +26,7 @@ class Separated:
         end = np.append(begin[1:], len(row))
         self._chains = np.column_stack([begin, end, low[begin], last[end - 1]])
         late = np.flatnonzero(first > np.repeat(low[begin], end - begin))
-        self._late = late[order_by(first[late])]
+        self._late = late[sort_slots(first[late])]
         self._order = left.shape[1]
 
     def add_risk_sets(self, values: Floats, out: Floats) -> None:
