@@ -248,3 +248,17 @@ def test_simulators_follow_their_models(design):
         assert abs(fit.params[name] - true) < 3 * fit.bse[name]
     baseline = fit.get_prediction({"z": 0, "v": 0}, 1, "cumhaz").summary_frame().iloc[0]
     assert abs(baseline.estimate - 1) < 3 * baseline.se
+
+
+def test_many_short_gaps_of_one_subject_do_not_set_the_window():
+    data = sf.datasets.simulate("gap_times", 80, 0, correlation=0.0)
+    busy = pd.DataFrame({"id": -1, "time": np.arange(1, 400) ** 1.1 / 1e5, "status": 1, "z": 0.0})
+    windows = [
+        sf.dynamic("Gap(time, status) ~ tv(z)", rows, id="id")
+        .fit()
+        .get_effect("tv(z)")
+        .confidence_band(draws=20)
+        .attrs["window"]["tv(z)"]
+        for rows in (data, pd.concat([data, busy]))
+    ]
+    assert_allclose(windows[1], windows[0], rtol=0.25)

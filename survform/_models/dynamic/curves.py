@@ -26,6 +26,10 @@ class StepProcess(Process):
         self.span = span if span[0] <= span[1] else (np.inf, -np.inf)
         self.knots, self.event_times = layout.timeline.times, layout.event_times
 
+    @property
+    def jump_times(self) -> Floats:
+        return self.knots
+
     @abstractmethod
     def gradient(self, times: Floats) -> Gradient: ...
 

@@ -8,6 +8,7 @@ from survform._arrays import Floats, Ints, sum_by
 from survform._design.design import Design, Intervals
 from survform._design.parameters import Parameter
 from survform._models.dynamic.estimable import Estimable
+from survform._models.dynamic.responses import typical_event_times
 from survform._models.dynamic.spells import Spells, joined_spells, with_own_jumps
 from survform._models.dynamic.timeline import Timeline
 
@@ -40,7 +41,7 @@ class Layout:
         live[spells.row] = self.estimable.live
         self.row_live = live[closing]
         self.span = self.estimable.span
-        self.event_times = design.each_event(design.stop[design.event], design.event)
+        self.event_times = typical_event_times(design)
 
     def x(self, values: Floats) -> Floats:
         x = np.ones((len(values), self.p))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from survform._arrays import Bools, run_ends, run_starts
+from survform._arrays import Bools, Floats, run_ends, run_starts
 from survform._design.checks import check_fixed
 from survform._design.design import Design, Intervals
 from survform._design.rows import refuse_varying, varying_subjects
@@ -43,6 +43,21 @@ def check_fixed_covariates(rows: Intervals, subjects: pd.Index, design: Design) 
         raise DataError(
             f"The offset changes within {rows_at(subjects[varying], 'subject')}. {_FIXED}"
         )
+
+
+def typical_event_times(design: Design) -> Floats:
+    """List the event times, in order, by which default windows are set.
+
+    A subject's gaps together count as one event, as they do in the equations. Else a few subjects
+    with many short gaps would pull the window to where the data say almost nothing.
+    """
+    times = design.stop[design.event]
+    if design.recipe.formula.response.kind != "Gap" or not len(times):
+        return design.each_event(times, design.event)
+    subject, order = design.subject[design.event], np.argsort(times)
+    counts = np.cumsum((design.frequency[design.event] / np.bincount(subject)[subject])[order])
+    middles = np.linspace(0.5, counts[-1] - 0.5, min(round(counts[-1]), 100_000))
+    return times[order][np.searchsorted(counts, middles * (1 - 1e-10))]
 
 
 def _gaps(design: Design) -> Design:
