@@ -163,7 +163,7 @@ COMPARISONS = [
         "Aalen with tests and bands, n=5,000, p=3",
         partial(additive, p=3),
         5_000,
-        "aalen+tests",
+        "exact_aalen+tests",
         (Contender("timereg", "additive_curves", 20),),
         # For speed, timereg pools the subjects into 1,000 clusters, which adds noise to its errors.
         tolerance=(0.01, 0.1),

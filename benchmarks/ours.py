@@ -33,6 +33,10 @@ MODELS = {
     ),
     "dynamic": lambda d: sf.dynamic(_formula(d, "tv"), d, tau=TAU),
     "aalen": lambda d: sf.dynamic(_formula(d, "tv"), d, tau=TAU, link="identity"),
+    # At every event time, as timereg's is. The default grid is faster, but only near that answer.
+    "exact_aalen": lambda d: sf.dynamic(
+        _formula(d, "tv"), d, tau=TAU, link="identity", grid=len(d)
+    ),
     "proportional_odds": lambda d: sf.yang_prentice(_formula(d, "po"), d),
     "yang_prentice": lambda d: sf.yang_prentice("Surv(time, status) ~ x1 + x2", d),
     "cloglog": lambda d: sf.cloglog("Surv(time, status) ~ x1 + x2 + tt(x1, 'log')", d),

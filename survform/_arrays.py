@@ -1,13 +1,14 @@
 """Array types, and the few array idioms that every layer uses."""
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from survform import _matrix
-from survform._threads import together
+from survform._threads import in_halves
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -70,15 +71,33 @@ def side_by_side(columns: Sequence[Floats], n_rows: int) -> Floats:
     """Make a row-major matrix of columns, in blocks that stay in the cache while they fill."""
     matrix = np.empty((n_rows, len(columns)))
 
-    def fill(parts: list[slice]) -> None:
-        for rows in parts:
+    def fill(half: slice) -> None:
+        for first in range(half.start, half.stop, 4096):
+            rows = slice(first, min(first + 4096, half.stop))
             for j, column in enumerate(columns):
                 matrix[rows, j] = column[rows]
 
-    parts = list(blocks(n_rows, 1, 4096))
-    half = len(parts) // 2
-    together(lambda: fill(parts[:half]), lambda: fill(parts[half:]), n_rows)
+    in_halves(fill, n_rows)
     return matrix
+
+
+# These two stand in for BLAS, whose idle threads go on spinning and would hold up our own.
+def row_dots(matrix: Floats, vector: Floats) -> Floats:
+    """Give ``matrix @ vector``, for a tall row-major matrix."""
+    out = np.empty(len(matrix))
+    in_halves(lambda rows: _matrix.row_dots(matrix[rows], vector, out[rows]), len(matrix))
+    return out
+
+
+def weighted_total(factor: Floats, matrix: Floats) -> Floats:
+    """Give ``factor @ matrix``, for a tall row-major matrix."""
+
+    def total(rows: slice) -> Floats:
+        out = np.zeros(matrix.shape[1])
+        _matrix.add_weighted(factor[rows], matrix[rows], out)
+        return out
+
+    return reduce(np.add, in_halves(total, len(matrix)))
 
 
 def thin(values: Floats, most: int) -> Floats:

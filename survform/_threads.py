@@ -30,3 +30,10 @@ def together(first: Callable[[], A], second: Callable[[], B], rows: int) -> tupl
         return first(), later.result()
     finally:
         pool.shutdown(wait=False)
+
+
+def in_halves(work: Callable[[slice], A], rows: int) -> tuple[A, ...]:
+    """Call it on each half of the rows, or just once if they are few."""
+    if rows < _FEWEST_ROWS:
+        return (work(slice(0, rows)),)
+    return together(lambda: work(slice(0, rows // 2)), lambda: work(slice(rows // 2, rows)), rows)

@@ -1,7 +1,7 @@
 """The one design that every model fits."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from survform._design.recipe import Recipe
 from survform._design.table import Frame
 from survform._design.times import snap
 from survform._formula.encoder import Column
+from survform._threads import in_halves
 
 
 @dataclass(frozen=True)
@@ -156,9 +157,15 @@ class Design(Intervals):
 
     @cached_property
     def moments(self) -> Moments:
-        mass, sums = self.weight * self.event, np.zeros((3, self.values.shape[1]))
-        _matrix.add_moments(self.values, mass, sums)
-        gap, first = sums[0] / len(self), self.values[0]
+        mass, first = self.weight * self.event, self.values[0]
+
+        def add_up(rows: slice) -> Floats:
+            sums = np.zeros((3, len(first)))
+            _matrix.add_moments(self.values[rows], first, mass[rows], sums)
+            return sums
+
+        sums = reduce(np.add, in_halves(add_up, len(self)))
+        gap = sums[0] / len(self)
         deviation = np.sqrt(np.maximum(sums[1] / len(self) - gap**2, 0))
         return Moments(first + gap, deviation, first + sums[2] / mass.sum())
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from survform import _matrix
-from survform._arrays import Floats, blocks, sum_by
+from survform._arrays import Floats, blocks, row_dots, sum_by, weighted_total
 from survform._design.design import Units
 from survform._risk import _stream
 from survform._risk.ordering import Changes
@@ -59,13 +59,13 @@ class Stream:
         clock: Floats | None = None,
     ) -> None:
         self._sample, self._changes, self._clock = sample, changes, clock
-        own_logs = float(sample.mass @ eta)
+        own_logs = float(np.einsum("i,i->", sample.mass, eta))
         self._risk = np.exp(eta, out=eta)
         if sample.weighted:
             self._risk *= sample.weight
         self._observed, self._rate = sample.mass, _NOTHING
         if sample.loads is not None and sample.length is not None:
-            self._rate = np.dot(sample.loads, additive)
+            self._rate = row_dots(sample.loads, additive)
             self._observed = sample.mass - self._rate * sample.length
             if clock is not None:
                 self._rate /= clock
@@ -102,7 +102,7 @@ class Stream:
     @cached_property
     def score(self) -> Floats:
         """The equations. Wbar drops out, as sum_i w_i dM_i = 0 in every slot."""
-        return (self._observed - self._expected) @ self._sample.values
+        return weighted_total(self._observed - self._expected, self._sample.values)
 
     @cached_property
     def _loads(self) -> Floats:

@@ -117,7 +117,10 @@ def test_a_second_thread_changes_no_number(terms, monkeypatch):
             f"Surv(start, stop, event) ~ {terms}", messy_rows(120, seed=1), id="id"
         ).fit()
 
-    alone = fit()
+    whole = fit()
     monkeypatch.setattr(_threads, "_FEWEST_ROWS", 0)
+    monkeypatch.setattr(_threads, "_has_spare_core", lambda: False)
+    alone = fit()
+    assert_allclose(alone.params, whole.params, rtol=1e-7)
     monkeypatch.setattr(_threads, "_has_spare_core", lambda: True)
     assert_array_equal(fit().cov_params(), alone.cov_params())

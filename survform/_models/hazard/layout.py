@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from survform._arrays import Floats, Ints, blocks, expand_ranges, run_starts, sum_by
+from survform._arrays import Floats, Ints, blocks, expand_ranges, row_dots, run_starts, sum_by
 from survform._design.design import Design, Intervals
 from survform._design.parameters import TimeExpansion
 from survform._errors import DataError
@@ -165,7 +165,7 @@ class Layout:
         else:
             coefficients[self.ph] = params[self.ph]
         eta = (
-            pieces.values @ coefficients
+            row_dots(pieces.values, coefficients)
             if np.count_nonzero(coefficients)
             else np.zeros(len(pieces))
         )

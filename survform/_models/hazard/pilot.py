@@ -42,6 +42,9 @@ def follow(equations: Equations, guide: Outcome, control: Control) -> Outcome:
     if guide.earlier is not None:
         if not (earlier := _follow_stage(equations, guide.earlier, None)).converged:
             return earlier
+        # A stage not yet evaluated holds no memory, and the large fit will never ask for it.
+        free = earlier.stage.free
+        earlier = replace(earlier, stage=Stage.at(equations, free, earlier.solved.params[free]))
         scaled = guide.solved.scale_params is not None
         equations = equations.with_additive(earlier.solved.params if scaled else None)
     outcome = _follow_stage(equations, guide, control)
