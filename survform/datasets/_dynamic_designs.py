@@ -1,5 +1,6 @@
 """Designs for the dynamic model. In all of them the cumulative baseline is t."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -24,7 +25,7 @@ def _constant(t: Floats) -> Floats:
 
 
 def _exponential(t: Floats) -> Floats:
-    return np.exp(-t / np.e)
+    return np.exp(-t / math.e)
 
 
 def _hyperbolic(t: Floats) -> Floats:
