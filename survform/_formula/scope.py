@@ -94,9 +94,13 @@ class Scope:
         """Name a string like '(0, 5]', whose brackets formulaic would try to pair."""
         if not re.search(r"[][(){}`]", literal):
             return literal
+        try:
+            value = ast.literal_eval(literal)
+        except (SyntaxError, ValueError):
+            raise FormulaError(f"Cannot read the string {literal!r}.") from None
         names = {text: name for name, text in self._literals.items()}
         name = names.get(literal, f"_text{len(names)}_")
-        self._literals[name], self._objects[name] = literal, ast.literal_eval(literal)
+        self._literals[name], self._objects[name] = literal, value
         return name
 
     def _is_module(self, name: str) -> bool:

@@ -65,7 +65,7 @@ def draw_suprema(
     errors = np.sqrt(np.einsum("it,it->t", root, root))
     weights = errors[None] if scales is None else errors * scales
     largest = weights.max(axis=1, keepdims=True)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", over="ignore"):
         weights = (weights / np.where(largest > 0, largest, 1)).astype(np.float32)
         panels = list(_panels(root, np.where(errors > 0, errors, 1)))
         suprema = np.empty((len(weights), draws), np.float32)

@@ -1,9 +1,11 @@
 """The warnings that go with a fit, each raised once and repeated in its summary."""
 
+import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from survform._arrays import Floats
 from survform._caller import warn
-from survform._errors import DataError
+from survform._errors import DataError, listing
 from survform._inference.bootstrap import Replicates
 from survform._inference.fit import Fit
 
@@ -36,3 +38,16 @@ def raise_cautions(fit: Fit, cov_type: str, replicates: Replicates | None) -> li
     for message, category in found:
         warn(message, category)
     return [message for message, _ in found] + fit.earlier_warnings
+
+
+def caution_exact(fit: Fit, covariance: Floats) -> list[str]:
+    """Warn of errors that are zero because no residual is left to estimate them from."""
+    exact = [fit.parameters[j].name for j in np.flatnonzero(covariance.diagonal() == 0)]
+    if not exact or not fit.solution.converged:
+        return []
+    message = (
+        f"The standard error of {listing(exact)} is zero, as the model fits these data exactly. "
+        "It says nothing about the uncertainty; more subjects are needed."
+    )
+    warn(message)
+    return [message]

@@ -67,6 +67,8 @@ class Curve:
         labels = ", ".join(map(str, self._labels[:4])) + ", ..." * (len(self._labels) > 4)
         return f"<Curve: {self._quantity.name} for {labels} at {len(self._times)} times>"
 
+    # Around a failed fit, which has given its own warning, the arithmetic may run out of range.
+    @np.errstate(all="ignore")
     def _at_times(self, function: Callable[[Floats], Floats], where: Bools) -> Floats:
         """Evaluate at the curve's times, distinct and in order; NaN except `where`."""
         values = np.full(len(self._times), np.nan)
@@ -236,6 +238,7 @@ class Curve:
             windows.append((first, last))
         return frames, windows
 
+    @np.errstate(all="ignore")
     def _suprema(
         self, band: Band, number: int, window: tuple[float, float], draws: int, seed: int | None
     ) -> Floats:
@@ -318,6 +321,7 @@ class Curve:
             [self._snapped((0, horizon[0]))] * len(self._labels), alpha, mean=False
         )
 
+    @np.errstate(all="ignore")
     def _integrals(
         self, windows: list[tuple[float, float]], alpha: float, mean: bool
     ) -> pd.DataFrame:

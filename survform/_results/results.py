@@ -17,7 +17,7 @@ from survform._inference.bootstrap import Replicates
 from survform._inference.fit import Fit
 from survform._inference.wald import by_term, chi_square_table, wald
 from survform._results import plot_style
-from survform._results.cautions import raise_cautions
+from survform._results.cautions import caution_exact, raise_cautions
 from survform._results.constraints import read_constraints
 from survform._results.curve import Curve
 from survform._results.fit_plot import fit_plot
@@ -77,6 +77,7 @@ class Results(LikelihoodModelResults):
             self._covariance = np.full((len(fit.params), len(fit.params)), np.nan)
         else:
             self._covariance = fit.covariance(cov_type == "robust")
+        self._warnings += caution_exact(fit, self._covariance)
         super().__init__(model, self._series(fit.params), self._covariance.copy())
         self.cov_type, self.converged = cov_type, fit.solution.converged
         self.nobs, self.n_events = fit.design.n_subjects, fit.design.n_events

@@ -117,7 +117,7 @@ def test_monotone_predictions_are_the_running_extremes_of_the_raw_ones(link, gri
     new = data[["g", "z", "u", "v"]].head(60) * [1, 4, 4, 1]  # Many of these curves fall.
     raw = fit.predict(new, what="cumhaz", monotone=False)[: fit.window[1]]
     middle = fit._fit._predictions._anchor - 1
-    expected = pd.concat([raw.iloc[middle::-1].cummin()[:0:-1], raw.iloc[middle:].cummax()])
+    expected = pd.concat([raw.iloc[middle::-1].cummin().iloc[:0:-1], raw.iloc[middle:].cummax()])
     expected = expected.clip(lower=0)
     for every in (1, 7, 150):
         assert_allclose(fit.predict(new, raw.index[::every], "cumhaz"), expected[::every])

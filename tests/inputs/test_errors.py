@@ -197,3 +197,14 @@ def test_running_out_of_iterations_is_said(family):
     with pytest.warns(ConvergenceWarning, match=r"converge in ph\(.*maxiter=0"):
         fit = family.model(terms="ph(x + z)").fit(maxiter=0)
     assert not fit.converged
+
+
+def test_an_exact_fit_is_warned_of():
+    data = {"time": [3, 3, 3], "status": 1, "g": ["a", "b", "c"], "id": [0, 1, 2]}
+    with pytest.warns(UserWarning, match="fits these data exactly"):
+        sf.dynamic("Recur(time, status) ~ g", data, id="id").fit()
+
+
+def test_a_string_that_python_cannot_read(family):
+    with pytest.raises(sf.FormulaError, match="Cannot read the string"):
+        family.model(terms="I(g == '(\\x')")
