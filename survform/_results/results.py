@@ -32,6 +32,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+def _out_of_range() -> np.errstate:
+    """Let NaN pass quietly through the diagnostics of a failed fit, which has warned already."""
+    return np.errstate(all="ignore")
+
+
 class Results(LikelihoodModelResults):
     """A fitted model, as returned by its ``fit`` method.
 
@@ -376,7 +381,8 @@ class Results(LikelihoodModelResults):
         >>> veteran_fit.test_proportional_hazards().index.tolist()
         ['ph(trt)', 'age']
         """
-        return self._fit.proportional_hazards_tests(self._predictor.robust, transform, overall)
+        with _out_of_range():
+            return self._fit.proportional_hazards_tests(self._predictor.robust, transform, overall)
 
     def goodness_of_fit(self, draws: int = 2000, seed: int | None = 0) -> pd.DataFrame:
         """Test the model as a whole. A small p-value says that it does not fit.
@@ -399,7 +405,8 @@ class Results(LikelihoodModelResults):
         ['supremum', 'gill-schumacher']
         """
         check_count("draws", draws, 1)
-        return self._fit.goodness_of_fit(self._predictor.robust, draws, seed)
+        with _out_of_range():
+            return self._fit.goodness_of_fit(self._predictor.robust, draws, seed)
 
     def residuals(self, kind: str = "martingale") -> pd.Series | pd.DataFrame:
         """Give residuals.
@@ -421,7 +428,8 @@ class Results(LikelihoodModelResults):
         >>> veteran_fit.residuals("schoenfeld").shape
         (128, 6)
         """
-        return self._fit.residuals(kind)
+        with _out_of_range():
+            return self._fit.residuals(kind)
 
     def concordance(self) -> float:
         """Give Harrell's C: how often the subject who fails outranks another who is at risk.
@@ -431,7 +439,8 @@ class Results(LikelihoodModelResults):
         >>> round(veteran_fit.concordance(), 2)
         0.7
         """
-        return self._fit.concordance()
+        with _out_of_range():
+            return self._fit.concordance()
 
     def predict(
         self,
