@@ -47,9 +47,7 @@ def follow(equations: Equations, guide: Outcome, control: Control) -> Outcome:
         earlier = replace(earlier, stage=Stage.at(equations, free, earlier.solved.params[free]))
         scaled = guide.solved.scale_params is not None
         equations = equations.with_additive(earlier.solved.params if scaled else None)
-    outcome = _follow_stage(equations, guide, control)
-    solved = replace(outcome.solved, scale_params=equations.scale_params)
-    return Outcome(solved, outcome.stage, earlier, guide)
+    return replace(_follow_stage(equations, guide, control), earlier=earlier, pilot=guide)
 
 
 def _follow_stage(equations: Equations, guide: Outcome, control: Control | None) -> Outcome:

@@ -40,8 +40,7 @@ def _solve_additive(equations: Equations, scaled: bool, control: Control) -> Out
     if control.start is None and control.maxiter:
         with suppress(LinAlgError):
             start = inverse(origin.rate_information) @ origin.score
-    outcome = solve_root(Stage.at(equations, free, start), np.empty(0), control)
-    return replace(outcome, solved=replace(outcome.solved, scale_params=equations.scale_params))
+    return solve_root(Stage.at(equations, free, start), np.empty(0), control)
 
 
 def _solve_in_stages(equations: Equations, scaled: bool, control: Control) -> Outcome:
@@ -58,11 +57,10 @@ def _solve_in_stages(equations: Equations, scaled: bool, control: Control) -> Ou
     start = earlier.solved
     equations = equations.with_additive(start.params if scaled else None)
     first = start.params if control.start is None or not start.converged else control.start
-    outcome = Outcome(start, Stage(state_at(equations, first), np.arange(len(first))))
-    if start.converged and start.widths is not None:
-        outcome = solve_root(outcome.stage, start.widths, control)
-    solved = replace(outcome.solved, scale_params=equations.scale_params)
-    return Outcome(solved, outcome.stage, earlier)
+    stage = Stage(state_at(equations, first), np.arange(len(first)))
+    if not start.converged or start.widths is None:
+        return Outcome(replace(start, scale_params=equations.scale_params), stage, earlier)
+    return replace(solve_root(stage, start.widths, control), earlier=earlier)
 
 
 def _cox(origin: State, free: Ints) -> Outcome:

@@ -131,6 +131,12 @@ def solve_root(first: Stage, widths: Floats, control: Control) -> Outcome:
         root, last = careful if careful[0].converged else (root, last)
     culprits = tuple(free[list(root.culprits)])
     solved = Solved(
-        last.state.params, root.iterations, root.failure, culprits, root.norm, root.widths
+        last.state.params,
+        root.iterations,
+        root.failure,
+        culprits,
+        root.norm,
+        root.widths,
+        equations.scale_params,
     )
     return Outcome(solved, last)
