@@ -57,6 +57,7 @@ nav:
       - dask.md
       - datasets.md
       - troubleshooting.md
+      - upgrading.md
   - Models:
       - hazard.md
       - dynamic.md
