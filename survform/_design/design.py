@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from survform import _matrix
-from survform._arrays import Bools, Floats, Ints, sum_by
+from survform._arrays import Bools, Floats, Ints, order_by, reciprocal, run_starts, sum_by
 from survform._design.recipe import Recipe
 from survform._design.table import Frame
 from survform._design.times import snap
@@ -32,7 +32,7 @@ class Units:
 
 @dataclass(frozen=True)
 class Moments:
-    """Each column's mean and standard deviation over the rows, and its mean over the events."""
+    """Each column's mean over the rows and over the events, and its deviation within strata."""
 
     mean: Floats
     deviation: Floats
@@ -167,7 +167,31 @@ class Design(Intervals):
         sums = reduce(np.add, in_halves(add_up, len(self)))
         gap = sums[0] / len(self)
         deviation = np.sqrt(np.maximum(sums[1] / len(self) - gap**2, 0))
+        if self.n_strata > 1:
+            means = self.stratum_means(self.values, np.ones(len(self)))
+            deviation = np.sqrt(np.mean((self.values - means[self.stratum]) ** 2, axis=0))
         return Moments(first + gap, deviation, first + sums[2] / mass.sum())
+
+    @cached_property
+    def stratum_centres(self) -> Floats:
+        """Each column's mean over the events, strata down. A baseline absorbs such a shift."""
+        if self.n_strata == 1:
+            return self.moments.at_events[None]
+        return self.stratum_means(self.values)
+
+    def stratum_means(self, values: Floats, mass: Floats | None = None) -> Floats:
+        """Average a matrix's rows by stratum: over its events, or its rows if it has none."""
+        mass = self.weight * self.event if mass is None else mass
+        mass = np.where(sum_by(self.stratum, mass, self.n_strata)[self.stratum] > 0, mass, 1.0)
+        share = reciprocal(sum_by(self.stratum, mass, self.n_strata))
+        return sum_by(self.stratum, values, self.n_strata, mass) * share[:, None]
+
+    @cached_property
+    def entry_means(self) -> Floats:
+        """Each column's weighted mean over the subjects, each as it enters."""
+        order = order_by(self.subject, self.start)
+        first = order[run_starts(self.subject[order])]
+        return np.average(self.values[first], 0, self.weight[first])
 
     def event_mean(self, values: Floats) -> Floats:
         """Average row values over the events: a centre that splitting a row does not move."""

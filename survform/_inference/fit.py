@@ -50,6 +50,8 @@ class Fit(ABC):
         The maximised log-likelihood, or NaN if there is none.
     cautions
         Warnings about this fit, other than a failure to converge.
+    events_needed
+        The fewest events with which its errors held in simulations; with fewer, it warns.
     default_what
         What `predict` gives by default: "survival", or "mean" for a mean number of events.
     """
@@ -59,6 +61,7 @@ class Fit(ABC):
     solution: Solution
     llf: float = np.nan
     cautions: tuple[str, ...] = ()
+    events_needed: int = 0
     default_what: str = "survival"
 
     def __getstate__(self) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from survform._arrays import Floats, Ints
+from survform._arrays import Floats, Ints, order_by, run_starts
 from survform._inference.linear import root_of
 from survform._inference.multipliers import draw_suprema, supremum_pvalue
 from survform._inference.wald import chi_square_table
@@ -48,10 +48,17 @@ def supremum_test(
     return statistic, supremum_pvalue(statistic, draw_suprema(root, draws, seed))
 
 
-def covariate_groups(values: Floats, failing: Ints, counts: Floats | None = None) -> Floats:
-    """Indicate each column's quarters and upper half among the events, and pairs of halves."""
+def covariate_groups(
+    values: Floats, failing: Ints, counts: Floats | None = None, stratum: Ints | None = None
+) -> Floats:
+    """Indicate each column's quarters and upper half among the events, and pairs of halves.
+
+    With strata they are those of each row's own stratum.
+    """
     groups, halves = [], []
     for column in {column.tobytes(): column for column in values.T}.values():
+        if stratum is not None and stratum.any():
+            column = _place_in_stratum(column, stratum, failing, counts)
         levels = np.arange(1, _GROUPS_PER_COLUMN) / _GROUPS_PER_COLUMN
         cuts = np.quantile(column[failing], levels, weights=counts, method="inverted_cdf")
         if len(distinct := np.unique(column)) <= _GROUPS_PER_COLUMN:
@@ -63,6 +70,22 @@ def covariate_groups(values: Floats, failing: Ints, counts: Floats | None = None
         groups += halves[-1:] * (len(cuts) > 2)
     groups += [a & b for a, b in combinations(halves[:_CROSSED_COLUMNS], 2)]
     return np.array(groups, dtype=float).reshape(-1, len(values)).T.copy()
+
+
+def _place_in_stratum(
+    column: Floats, stratum: Ints, failing: Ints, counts: Floats | None
+) -> Floats:
+    """Give the share of the stratum's events at lower values; with few values, their rank."""
+    order = order_by(stratum, column)
+    new_value = run_starts(stratum[order], column[order])
+    rank = np.empty(len(column), dtype=np.intp)
+    rank[order] = np.cumsum(new_value) - 1
+    stratum_of = stratum[order][new_value]
+    first, last = (np.searchsorted(stratum_of, stratum, side) for side in ("left", "right"))
+    if (last - first).max() <= _GROUPS_PER_COLUMN:
+        return (rank - first).astype(float)
+    below = np.append(0.0, np.cumsum(np.bincount(rank[failing], counts, len(stratum_of))))
+    return (below[rank] - below[first]) / np.maximum(below[last] - below[first], 1e-300)
 
 
 def goodness_of_fit_table(

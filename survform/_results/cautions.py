@@ -34,6 +34,13 @@ def raise_cautions(fit: Fit, cov_type: str, replicates: Replicates | None) -> li
                 f"so the {cov_type} covariance is singular and its errors are too small."
             )
             found.append((message, UserWarning))
+    if solution.converged and design.n_events < fit.events_needed:
+        message = (
+            f"There are too few events for this model's errors to hold: {design.n_events:,}, where "
+            f"simulations call for {fit.events_needed:,}. Intervals may be too narrow, and "
+            "p-values too small. A simpler model needs fewer."
+        )
+        found.append((message, UserWarning))
     found += [(caution, UserWarning) for caution in fit.cautions]
     for message, category in found:
         warn(message, category)

@@ -30,7 +30,7 @@ def test_equations_at_fixed_coefficients(roles, weight):
     assert_allclose(fit.residuals("score") * unit, direct.residuals(b), rtol=1e-9, atol=1e-10)
 
 
-@pytest.mark.parametrize("scale", ["scaled", "plain"])
+@pytest.mark.parametrize("scale", ["bounded", "scaled", "plain"])
 @pytest.mark.parametrize("roles", MIXTURES, ids=formula_of)
 def test_root_and_sandwich(roles, scale):
     rows = messy_rows(120, seed=1)
@@ -38,7 +38,7 @@ def test_root_and_sandwich(roles, scale):
     solution, b = fit._fit.solution, fit.params.to_numpy()
     direct = Direct.of(rows, **roles)
     if solution.scale_params is not None:
-        direct = direct.scaled_at(solution.scale_params)
+        direct = direct.scaled_at(solution.scale_params, scale)
     score, variance = direct.score(b), direct.variance(b, rows.id.to_numpy())
     assert score @ np.linalg.solve(variance, score) < (0.05 if "aft" in roles else 1e-14)
 
@@ -111,7 +111,12 @@ def test_a_smooth_function_is_held_at_its_mean_over_each_intervals_events():
 
 
 @pytest.mark.parametrize(
-    ("scale", "expected"), [("scaled", [0.455, -0.712, 0.62]), ("plain", [0.51, -0.763, 0.92])]
+    ("scale", "expected"),
+    [
+        ("bounded", [0.469, -0.720, 0.657]),
+        ("scaled", [0.455, -0.712, 0.62]),
+        ("plain", [0.51, -0.763, 0.92]),
+    ],
 )
 def test_veteran_check_values(scale, expected):
     formula = (
@@ -120,16 +125,23 @@ def test_veteran_check_values(scale, expected):
     )
     fit = sf.hazard(formula, load("veteran"), additive_weight=scale).fit()
     assert (np.abs(fit.params - expected) < 0.07 * fit.bse).all()
-    if scale == "scaled":
+    if scale != "plain":
         assert_allclose(fit.bse, [0.27, 0.12, 0.16], atol=0.005)
 
 
-def test_pbcseq_check_values():
-    fit = sf.hazard(PBC_FORMULA, pbcseq(), id="id", visit_time="year").fit()
+@pytest.mark.parametrize(
+    ("scale", "estimates", "errors"),
+    [
+        ("bounded", [-0.64, -0.11, 1.83, 0.26], [0.35, 0.28, 0.26, 0.07]),
+        ("scaled", [-0.67, -0.10, 1.62, 0.19], [0.31, 0.24, 0.21, 0.07]),
+    ],
+)
+def test_pbcseq_check_values(scale, estimates, errors):
+    fit = sf.hazard(PBC_FORMULA, pbcseq(), id="id", visit_time="year", additive_weight=scale).fit()
     names = ["aft(albumin0)", "ph(trt)", "tv(log(bili))", "add(age)"]
     in_print = [1, 1, 1, 1e3]
-    assert_allclose(fit.params[names] * in_print, [-0.67, -0.10, 1.62, 0.19], atol=0.005)
-    assert_allclose(fit.bse[names] * in_print, [0.31, 0.24, 0.21, 0.07], atol=0.005)
+    assert_allclose(fit.params[names] * in_print, estimates, atol=0.005)
+    assert_allclose(fit.bse[names] * in_print, errors, atol=0.005)
     assert (fit.nobs, fit.n_events, fit.cov_type) == (312, 140, "robust")
 
 

@@ -55,9 +55,15 @@ class Direct:
         b1, b2, b3 = np.split(np.asarray(b), np.cumsum([self.z1.shape[1], self.z2.shape[1]]))
         return np.exp((self.z1 * b1).sum(axis=1)), np.exp(self.z2 @ b2 + self.offset), self.z3 @ b3
 
-    def scaled_at(self, b):
+    def scaled_at(self, b, additive_weight="bounded"):
+        if additive_weight == "plain":
+            return self
         clock, risk, _ = self.parts(b)
-        return replace(self, scale=1 / (clock * risk))
+        r, exposure = clock * risk, self.weight * (self.stop - self.start)
+        mean = np.array(
+            [np.average(r, weights=exposure * (self.stratum == s)) for s in self.stratum]
+        )
+        return replace(self, scale=mean / (r + 0.1 * mean * (additive_weight == "bounded")))
 
     def _intervals(self, b, stratum):
         """Yield (from, to, at risk, failing at its end, jump, drift per unit of time)."""

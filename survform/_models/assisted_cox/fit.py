@@ -81,7 +81,7 @@ class AssistedFit(HazardFit):
         first = solve_indicator(design, regressors, columns, settings.link)
         indicator = Indicator(design, regressors, columns, first)
         equations = assisted_equations(design, settings.layout, indicator.probability)
-        outcome = solve(equations, False, control)
+        outcome = solve(equations, control)
         second = outcome.solved
         if not first.converged:
             second = replace(second, failure=first.failure, culprits=())

@@ -14,7 +14,7 @@ from survform._results.results import Results
 
 
 def cox_settings(design: Design) -> Settings:
-    return Settings(Layout(design, TimeExpansion(design), 2), False, False, "logrank")
+    return Settings(Layout(design, TimeExpansion(design), 2), False, "plain", "logrank")
 
 
 def solve_cox(design: Design, control: Control) -> HazardFit:

@@ -17,7 +17,12 @@ COARSE_TIMES = (
 
 
 def describe(
-    design: Design, layout: Layout, solution: Solved, efron: bool, scaled: bool, weight: Weight
+    design: Design,
+    layout: Layout,
+    solution: Solved,
+    efron: bool,
+    additive_weight: str,
+    weight: Weight,
 ) -> Description:
     aft, add = bool(len(layout.aft)), bool(len(layout.add))
     facts = {"Ties": "Efron" if efron else "Breslow"}
@@ -27,7 +32,7 @@ def describe(
         )
     additive_only = len(layout.add) == len(layout.spread) and not design.offset.any()
     if add and not additive_only:
-        facts["Additive weight"] = "scaled" if scaled else "plain"
+        facts["Additive weight"] = additive_weight
     if not layout.is_cox:
         facts["Root norm U'V^-1U"] = f"{solution.norm:.2g}"
     return Description(

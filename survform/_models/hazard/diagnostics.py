@@ -88,7 +88,7 @@ def _supremum(linear: Linearized, draws: int, seed: int | None) -> tuple[float, 
         # null distribution by a tenth and halve the test's size.
         linear = Linearized(state, np.minimum(3 * linear.widths, 1 / layout.spread[layout.aft]))
     groups = covariate_groups(
-        design.values, np.flatnonzero(design.event), design.frequency[design.event]
+        design.values, np.flatnonzero(design.event), design.frequency[design.event], design.stratum
     )
     groups = groups[state.equations.pieces.source]
     event_times = state.sweep.slots.time[state.sweep.failing_slot]

@@ -9,13 +9,17 @@ from functools import cached_property
 
 import numpy as np
 
-from survform._arrays import Floats, Ints, run_ends
+from survform._arrays import Floats, Ints, reciprocal, run_ends, sum_by
 from survform._design.design import Design, Units
 from survform._models.hazard.layout import Layout
 from survform._models.hazard.weights import Weight
 from survform._risk.ordering import Changes, Ends
 from survform._risk.slots import Slots, make_slots
 from survform._risk.stream import Sample
+
+
+# What is added to the multiplicative risk r in s = 1 / r, as a share of its mean; None for s = 1.
+RISK_FLOORS = {"bounded": 0.1, "scaled": 0.0, "plain": None}
 
 
 class Equations:
@@ -31,8 +35,10 @@ class Equations:
         efron: bool,
         weight: Weight,
         fraction: Floats | None = None,
+        additive_weight: str = "plain",
     ) -> None:
         self.design, self.layout, self.time_weight = design, layout, weight
+        self.additive_weight = additive_weight
         self.pieces = pieces = layout.pieces(design)
         self.event = design.event if fraction is None else np.ones(len(design), dtype=bool)
         if pieces.are_cut:
@@ -49,26 +55,37 @@ class Equations:
     def for_rows(self, rows: Ints) -> "Equations":
         design = self.design.subset(rows, self.design.frequency[rows])
         fraction = None if self._fraction is None else self._fraction[rows]
+        efron = self.frequency is not None
         return Equations(
-            design, self.layout, self.frequency is not None, self.time_weight, fraction
+            design, self.layout, efron, self.time_weight, fraction, self.additive_weight
         )
 
-    def with_additive(self, scale_params: Floats | None) -> "Equations":
-        """Take in the add terms, with s = exp(-b1'Z1 - b2'Z2) at these parameters, or else 1."""
+    def with_additive(self, scale_params: Floats) -> "Equations":
+        """Take in the add terms, with s fixed by the multiplicative risk at these parameters."""
         layout, pieces, other = self.layout, self.pieces, copy.copy(self)
         other.additive, other.scale_params = True, scale_params
         for stale in ("_real_slots", "sample"):
             vars(other).pop(stale, None)
         scaled = pieces.values.take(layout.add, axis=1)
-        if scale_params is not None and (scale_params.any() or pieces.offset.any()):
-            scale = np.exp(-np.clip(layout.log_risk(pieces, scale_params), -300, 300))
-            scaled *= (scale / layout.clock(pieces, scale_params))[:, None]
+        floor = RISK_FLOORS[self.additive_weight]
+        if floor is not None and (scale_params.any() or pieces.offset.any()):
+            scaled /= (self._relative_risk(scale_params) + floor)[:, None]
         scaled -= np.ones(len(scaled)) @ scaled / len(scaled)
         other.instruments = scaled
         if len(layout.add) < len(layout.spread):
             other.instruments = pieces.values.copy()
             other.instruments[:, layout.add] = scaled
         return other
+
+    def _relative_risk(self, params: Floats) -> Floats:
+        """Give exp(b1'Z1 + b2'Z2) over its mean in the stratum, weighted by the time at risk."""
+        layout, pieces, n_strata = self.layout, self.pieces, self.design.n_strata
+        risk = np.exp(np.clip(layout.log_risk(pieces, params), -300, 300))
+        risk *= layout.clock(pieces, params)
+        exposure = self.weight * (pieces.stop - pieces.start)
+        time = sum_by(pieces.stratum, exposure, n_strata)
+        mean = sum_by(pieces.stratum, risk, n_strata, exposure) * reciprocal(time)
+        return risk / np.where(mean > 0, mean, 1)[pieces.stratum]
 
     def units(self, units: Units) -> Units:
         """Carry units of the design's rows over to the pieces."""

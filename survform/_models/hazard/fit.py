@@ -41,11 +41,11 @@ class Settings:
 
     layout: Layout
     efron: bool
-    scaled: bool
+    additive_weight: str
     weight: Weight
 
     def equations(self, design: Design) -> Equations:
-        return Equations(design, self.layout, self.efron, self.weight)
+        return Equations(design, self.layout, self.efron, self.weight, None, self.additive_weight)
 
 
 class HazardFit(ExpandedFit):
@@ -61,7 +61,7 @@ class HazardFit(ExpandedFit):
 
     @classmethod
     def solve(cls, design: Design, settings: Settings, control: Control) -> "HazardFit":
-        outcome = solve(settings.equations(design), settings.scaled, control)
+        outcome = solve(settings.equations(design), control)
         return cls(design, settings, outcome.solved).keeping(outcome)
 
     def keeping(self, outcome: Outcome) -> Self:
@@ -80,7 +80,7 @@ class HazardFit(ExpandedFit):
     @cached_property
     def _equations(self) -> Equations:
         equations = self.settings.equations(self.design)
-        if len(self.settings.layout.add):
+        if self.solution.scale_params is not None:
             return equations.with_additive(self.solution.scale_params)
         return equations
 
@@ -141,7 +141,7 @@ class HazardFit(ExpandedFit):
             settings.layout,
             self.solution,
             settings.efron,
-            settings.scaled,
+            settings.additive_weight,
             settings.weight,
         )
 

@@ -42,9 +42,13 @@ class Layout:
 
     In a Cox model smooth functions stay exact (`timed`), and pieces hold the row values. Otherwise
     the functions are constant between `cuts`, and pieces hold one column for each parameter.
+
+    The zero of the `anchored` columns is part of the model; `zero` says where it lies for each.
     """
 
-    def __init__(self, design: Design, expansion: TimeExpansion, grid: int) -> None:
+    def __init__(
+        self, design: Design, expansion: TimeExpansion, grid: int, centred: bool = False
+    ) -> None:
         self.expansion = expansion
         scales = np.array([p.column.term.scale for p in expansion.parameters], dtype=object)
         self.aft, self.ph, self.add = (np.flatnonzero(scales == s) for s in ("aft", "ph", "add"))
@@ -56,18 +60,39 @@ class Layout:
         )
         self.spread, moments = expansion.spread(design), design.moments
         varying = design.in_roles("tv", "tt")
-        self.far_from_zero = bool((np.abs(moments.mean) > moments.deviation)[varying].any())
-
-        self._centre = moments.at_events.copy()
-        self._centre[design.in_roles("add")] = 0
-        if len(self.aft):  # A shift in x f(t) is then not a function of the baseline clock.
-            self._centre[varying] = 0
-        elif not expansion.bases and (np.abs(self._centre) < 2 * moments.deviation).all():
-            self._centre[:] = 0  # Centring would gain no digits, and cost a copy of the design.
         has_offset = design.recipe.encoder.offsets
-        self._offset_centre = design.event_mean(design.offset) if has_offset else None
+        self.anchored = _anchored_columns(design)
+        self.zero = np.zeros(len(design.columns))
+        if centred:
+            movable = self.movable(design)
+            self.zero[movable] = design.entry_means[movable]
+        self.far_from_zero = bool(
+            (np.abs(moments.mean - self.zero) > moments.deviation)[varying].any()
+        )
+
+        # Every other shift is absorbed by the baseline, and only keeps the risks in range.
+        self._centre = design.stratum_centres.copy()
+        clocked, fixed = design.in_roles("aft"), np.union1d(self.anchored, design.in_roles("add"))
+        self._centre[:, clocked] = moments.at_events[clocked]  # A subject has one clock.
+        self._centre[:, fixed] = self.zero[fixed]
+        near = (np.abs(self._centre) < 2 * moments.deviation).all()
+        if near and not (len(self.aft) or expansion.bases or centred) and design.n_strata == 1:
+            self._centre[:] = 0  # Centring would gain no digits, and cost a copy of the design.
+        self._offset_centre = (
+            design.stratum_means(design.offset[:, None])[:, 0] if has_offset else None
+        )
         if expansion.bases and not self.timed:
             self._levels, self._shift = self._steps_in_time(design)
+
+    def movable(self, design: Design) -> Ints:
+        """Give the anchored columns that centring moves: all but those of zeros and ones."""
+        values = design.values[:, self.anchored]
+        return self.anchored[~((values == 0) | (values == 1)).all(axis=0)]
+
+    def _centred(self, values: Floats, stratum: Ints) -> Floats:
+        if not self._centre.any():
+            return values
+        return values - (self._centre if len(self._centre) == 1 else self._centre[stratum])
 
     def _steps_in_time(self, design: Design) -> tuple[Floats, Floats]:
         """Give the functions' level on each interval, and each column's mean over the events."""
@@ -75,7 +100,8 @@ class Layout:
         event_times, weight = design.stop[event], design.weight[event]
         interval = np.searchsorted(self.cuts, event_times)
         levels = self._interval_levels(expansion.functions(event_times) * weight[:, None], interval)
-        totals = sum_by(interval, design.values[event] - self._centre, len(levels), weight)
+        values = self._centred(design.values[event], design.stratum[event])
+        totals = sum_by(interval, values, len(levels), weight)
         products = totals[:, expansion.value_of] * levels[:, expansion.function_of]
         shift = products.sum(axis=0) / weight.sum()
         shift[self.add] = 0
@@ -104,8 +130,9 @@ class Layout:
         return cuts
 
     def pieces(self, rows: Intervals) -> Pieces:
-        values = rows.values - self._centre if self._centre.any() else rows.values
-        offset = rows.offset if self._offset_centre is None else rows.offset - self._offset_centre
+        values, offset = self._centred(rows.values, rows.stratum), rows.offset
+        if self._offset_centre is not None:
+            offset = offset - self._offset_centre[rows.stratum]
         if self.timed or not self.expansion.bases:
             return Pieces(
                 rows.start, rows.stop, rows.stratum, rows.subject, values, offset, None, rows
@@ -148,7 +175,7 @@ class Layout:
         """Give exp(b1'Z1), column by column, so that equal rows stay tied to the last bit."""
         log_clock = np.zeros(len(rows))
         for j, value in zip(self.aft, self.expansion.value_of[self.aft], strict=True):
-            log_clock += (rows.values[:, value] - self._centre[value]) * params[j]
+            log_clock += (rows.values[:, value] - self._centre[0, value]) * params[j]
         return np.exp(np.clip(log_clock, -300, 300))
 
     def clock(self, pieces: Pieces, params: Floats) -> Floats:
@@ -190,3 +217,12 @@ class Layout:
         coefficients = np.zeros(pieces.values.shape[1])
         coefficients[self.add] = params[self.add]
         return pieces.values @ coefficients
+
+
+def _anchored_columns(design: Design) -> Ints:
+    """Give the columns for which a shift is a different model, and not a different baseline."""
+    add = design.in_roles("add")
+    beside_others = len(add) < len(design.columns) or design.offset.any()
+    # Beside aft terms, a shift in x f(t) is not a function of the baseline clock.
+    timed = design.in_roles("tv", "tt") if len(design.in_roles("aft")) else add[:0]
+    return np.union1d(add if beside_others else add[:0], timed)

@@ -10,6 +10,7 @@ from survform._errors import check_choice, check_count
 from survform._formula.parse import ROLES_OF_MODEL, Grammar
 from survform._inference.solution import Control
 from survform._models.base import Model
+from survform._models.hazard.equations import RISK_FLOORS
 from survform._models.hazard.fit import FIXED_AFT, HazardFit, Settings
 from survform._models.hazard.layout import Layout
 from survform._models.hazard.weights import read_weight
@@ -41,11 +42,11 @@ class HazardModel(Model):
         freq_weights: Any = None,
         missing: str = "drop",
         ties: str = "efron",
-        additive_weight: str = "scaled",
+        additive_weight: str = "bounded",
         grid: int = 40,
     ) -> None:
         check_choice("ties", ties, ("efron", "breslow"))
-        check_choice("additive_weight", additive_weight, ("scaled", "plain"))
+        check_choice("additive_weight", additive_weight, RISK_FLOORS)
         check_count("grid", grid, 2)
         keywords = Keywords(id, visit_time, visits, cluster, weights, freq_weights, missing)
         super().__init__(formula, data, keywords)
@@ -58,7 +59,7 @@ class HazardModel(Model):
         check_events(design, len(self._parameters))
         self._layout = Layout(design, expansion, grid)
         self._efron = ties == "efron" and self._layout.is_cox
-        self._scaled = additive_weight == "scaled"
+        self._additive_weight = additive_weight
 
     def fit(
         self,
@@ -114,7 +115,7 @@ class HazardModel(Model):
         aft(karno)   -0.04
         dtype: float64
         """
-        settings = Settings(self._layout, self._efron, self._scaled, read_weight(weight))
+        settings = Settings(self._layout, self._efron, self._additive_weight, read_weight(weight))
 
         def solve(control: Control) -> HazardFit:
             fit = HazardFit.solve(self._design, settings, control)
@@ -139,7 +140,7 @@ def hazard(
     freq_weights: Any = None,
     missing: str = "drop",
     ties: str = "efron",
-    additive_weight: str = "scaled",
+    additive_weight: str = "bounded",
     grid: int = 40,
 ) -> HazardModel:
     """Build a hazard model whose covariates multiply, accelerate or add to the hazard.
@@ -172,9 +173,10 @@ def hazard(
         What to do with rows that lack a value.
     ties : {"efron", "breslow"}
         The rule for tied event times. With ``aft`` or ``add`` terms it is always Breslow's.
-    additive_weight : {"scaled", "plain"}
-        Whether the equations of ``add`` terms are divided by the multiplicative risk. "plain" is
-        the paper's choice, and often has no root.
+    additive_weight : {"bounded", "scaled", "plain"}
+        What the equations of ``add`` terms are divided by: the multiplicative risk plus a tenth
+        of its mean, that risk alone, or nothing. "scaled" gives intervals that are too narrow
+        beside a skewed covariate; "plain" is the paper's choice, and often has no root.
     grid : int
         Beside ``aft`` or ``add`` terms, smooth functions of time are held constant on this many
         intervals, cut at quantiles of the event times.

@@ -45,8 +45,7 @@ def follow(equations: Equations, guide: Outcome, control: Control) -> Outcome:
         # A stage not yet evaluated holds no memory, and the large fit will never ask for it.
         free = earlier.stage.free
         earlier = replace(earlier, stage=Stage.at(equations, free, earlier.solved.params[free]))
-        scaled = guide.solved.scale_params is not None
-        equations = equations.with_additive(earlier.solved.params if scaled else None)
+        equations = equations.with_additive(earlier.solved.params)
     return replace(_follow_stage(equations, guide, control), earlier=earlier, pilot=guide)
 
 

@@ -17,23 +17,23 @@ from survform._models.hazard.stage import Outcome, Stage, solve_cox, solve_root
 from survform._models.hazard.state import State, state_at
 
 
-def solve(equations: Equations, scaled: bool, control: Control) -> Outcome:
+def solve(equations: Equations, control: Control) -> Outcome:
     layout = equations.layout
     with np.errstate(all="ignore"):
         if 0 < len(layout.add) == len(layout.spread):
-            return _solve_additive(equations, scaled, control)
+            return _solve_additive(equations, control)
         if (sample := pilot.sample(equations, control)) is not None:
             with suppress(DataError, LinAlgError):
-                guide = solve(sample, scaled, Control())
+                guide = solve(sample, Control())
                 if (outcome := pilot.follow(equations, guide, control)).converged:
                     return outcome
-        return _solve_in_stages(equations, scaled, control)
+        return _solve_in_stages(equations, control)
 
 
-def _solve_additive(equations: Equations, scaled: bool, control: Control) -> Outcome:
+def _solve_additive(equations: Equations, control: Control) -> Outcome:
     """Solve Lin and Ying's equations, which are linear."""
     zero, free = np.zeros(len(equations.layout.add)), equations.layout.add
-    equations = equations.with_additive(zero if scaled else None)
+    equations = equations.with_additive(zero)
     origin = state_at(equations, zero)
     _check_estimable(origin)
     start = zero if control.start is None else control.start
@@ -43,7 +43,7 @@ def _solve_additive(equations: Equations, scaled: bool, control: Control) -> Out
     return solve_root(Stage.at(equations, free, start), np.empty(0), control)
 
 
-def _solve_in_stages(equations: Equations, scaled: bool, control: Control) -> Outcome:
+def _solve_in_stages(equations: Equations, control: Control) -> Outcome:
     layout = equations.layout
     origin = state_at(equations, np.zeros(len(layout.spread)))
     widths = _first_widths(equations)
@@ -55,7 +55,7 @@ def _solve_in_stages(equations: Equations, scaled: bool, control: Control) -> Ou
     if not earlier.converged:
         earlier = _cox(origin, layout.ph).with_widths(widths)
     start = earlier.solved
-    equations = equations.with_additive(start.params if scaled else None)
+    equations = equations.with_additive(start.params)
     first = start.params if control.start is None or not start.converged else control.start
     stage = Stage(state_at(equations, first), np.arange(len(first)))
     if not start.converged or start.widths is None:
