@@ -1,10 +1,12 @@
 """A formula tied to the columns of the data: all that is needed to read new data alike."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from survform._design.response import bind_entry
 from survform._design.table import Frame, Table, explain_absence
 from survform._errors import DataError, FormulaError, check_choice
 from survform._formula.encoder import Encoder
@@ -12,6 +14,8 @@ from survform._formula.parse import Formula
 from survform._formula.scope import Scope
 from survform._formula.terms import expand_terms
 from survform._formula.text import split
+
+_OPERATION = re.compile(r"[-+*/(`]|\.dt\.")
 
 
 @dataclass(frozen=True)
@@ -49,8 +53,14 @@ class Recipe:
         self.scope = Scope(columns, context, len(tables[0]), partial(explain_absence, tables))
         response = formula.response
         self.stop = self._bind(response.stop)
-        self.start = None if response.start is None else self._bind(response.start)
-        self.event = None if response.event is None else self._bind(response.event)
+        self.start = None if response.start is None else bind_entry(response.start, self.scope)
+        self.event = (
+            None if (event := response.event or "1") in ("1", "True") else self._bind(event)
+        )
+        self.visit_code = None
+        if self.visit_time is not None:
+            computed = self.visit_time not in columns and _OPERATION.search(self.visit_time)
+            self.visit_code = (self._bind if computed else self.scope.alias)(self.visit_time)
         strata = [
             self._bind(part)
             for block in formula.blocks

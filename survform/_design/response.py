@@ -1,5 +1,7 @@
 """Evaluate and check the left side of a formula."""
 
+from datetime import timedelta
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -7,11 +9,24 @@ import pandas as pd
 
 from survform._arrays import Bools, Floats
 from survform._design.table import Frame, known_rows, take
+from survform._design.times import read_times
 from survform._errors import DataError, listing, rows_at
 from survform._formula.scope import Scope
 from survform._formula.values import as_numbers, is_numeric, is_text, refuse_numbers_as_text
 
 _EVENT_WORDS = {"true": 1, "yes": 1, "1": 1, "1.0": 1, "false": 0, "no": 0, "0": 0, "0.0": 0}
+
+
+def bind_entry(text: str, scope: Scope) -> str:
+    """Bind the start of a response, which may be one time for all."""
+    code = scope.bind(text)
+    scope.resolve(code, needs_column=False)
+    if scope.columns_in(code):
+        return code
+    value = scope.constant(text)
+    if not isinstance(value, Real | timedelta) or isinstance(value, bool):
+        scope.resolve(code)  # Raises, as the name was meant for a column.
+    return repr(float(read_times(value, text)[0]))
 
 
 def _evaluate(code: str, scope: Scope, frame: Frame, n_rows: int) -> tuple[pd.Series, Bools]:
@@ -41,6 +56,8 @@ def _in_place(values: Floats, known: Bools) -> Floats:
 
 def read_time(code: str, scope: Scope, frame: Frame, labels: pd.Index) -> tuple[Floats, bool]:
     """Return the times, NaN where missing, and whether they were durations turned into days."""
+    if not scope.columns_in(code):
+        return np.full(len(labels), float(code)), False
     values, known = _evaluate(code, scope, frame, len(labels))
     times = _in_place(as_numbers(scope.show(code), values), known)
     refuse_infinite(scope.show(code), times, labels)
