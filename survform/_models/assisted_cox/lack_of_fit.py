@@ -116,8 +116,11 @@ def _omitted_columns(design: Design, included: Floats) -> Floats:
     stratum = design.stratum[rows]
     large = np.flatnonzero(np.bincount(stratum, design.frequency[rows]) >= _SMALLEST_STRATUM)
     strata = stratum[:, None] == (large if len(large) <= MOST_STRATA else large[:0])
-    values = np.asfortranarray(np.column_stack([design.values[rows], design.offset[rows], strata]))
-    values = values[:, np.ptp(values, axis=0) > 1e-11 * np.abs(values).max(axis=0)]
+    raw = np.column_stack([design.values, design.offset])
+    # Cox's score sees only the differences within a stratum.
+    values = (raw - design.stratum_means(raw)[design.stratum])[rows]
+    values = values[:, np.ptp(values, axis=0) > 1e-11 * np.abs(raw).max(axis=0)]
+    values = np.asfortranarray(np.column_stack([values, strata[:, np.ptp(1 * strata, axis=0) > 0]]))
     values = (values - values.mean(axis=0)) / values.std(axis=0)
     left = np.column_stack([np.ones(len(rows)), values])
     basis = np.linalg.qr(included[rows])[0]

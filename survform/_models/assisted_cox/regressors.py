@@ -19,7 +19,8 @@ class Regressors:
     """How the event model's columns are named and standardised.
 
     Column j is called `names[j]` and belongs to `terms[j]`. The solver sees it less its `centre`
-    and over its `scale`, so that its units never matter.
+    and over its `scale`, so that its units never matter. Where the strata have indicators, it is
+    also less ``raw @ apart``, which takes out the distances between the strata.
     """
 
     default: bool
@@ -28,16 +29,17 @@ class Regressors:
     terms: list[str]
     centre: Floats
     scale: Floats
+    apart: Floats
 
     def standardised(self, raw: Floats) -> Floats:
-        return (raw - self.centre) / self.scale
+        return (_drawn_together(raw, self.apart) - self.centre) / self.scale
 
     @property
     def to_raw(self) -> Floats:
         """The matrix that turns coefficients of the standardised columns into those of the raw."""
         matrix = np.diag(1 / self.scale)
         matrix[0] -= self.centre / self.scale
-        return matrix
+        return matrix - self.apart @ matrix
 
 
 def read_regressors(design: Design) -> tuple[Regressors, Floats]:
@@ -57,11 +59,13 @@ def read_regressors(design: Design) -> tuple[Regressors, Floats]:
         raise FormulaError("event_model has no terms. Write '1' for a constant probability.")
     raw = np.ones((len(design), len(names)), order="F")
     raw[:, intercept:] = values
+    apart = np.zeros((len(names), len(names))) if written else _between_strata(design, raw)
+    columns = _drawn_together(raw, apart)
     centre, scale = np.zeros(len(names)), np.ones(len(names))
     for j in range(intercept, len(names)):
-        centre[j] = _median(raw[:, j]) if intercept else 0
-        scale[j] = _typical_distance(raw[:, j], centre[j])
-    columns, kept = (raw - centre) / scale, list(range(len(names)))
+        centre[j] = _median(columns[:, j]) if intercept else 0
+        scale[j] = _typical_distance(columns[:, j], centre[j])
+    columns, kept = (columns - centre) / scale, list(range(len(names)))
     gram = columns.T @ columns
     while not written and (tied := _redundant(gram[np.ix_(kept, kept)])):
         del kept[tied[-1]], names[tied[-1]], terms[tied[-1]]
@@ -74,8 +78,24 @@ def read_regressors(design: Design) -> tuple[Regressors, Floats]:
             + " among the rows whose event indicator is known" * some_missing
             + ". Pass an event_model= with fewer terms."
         )
-    regressors = Regressors(not written, intercept, names, terms, centre[kept], scale[kept])
-    return regressors, raw.T[kept].T
+    coding = centre[kept], scale[kept], apart[np.ix_(kept, kept)]
+    return Regressors(not written, intercept, names, terms, *coding), raw.T[kept].T
+
+
+def _between_strata(design: Design, raw: Floats) -> Floats:
+    """Give `Regressors.apart` for the default columns, which end with the strata's indicators."""
+    apart, indicators = np.zeros((raw.shape[1], raw.shape[1])), design.n_strata - 1
+    if indicators:
+        last = raw.shape[1] - indicators
+        own = slice(last - len(design.columns) - bool(design.recipe.encoder.offsets), last)
+        centres = design.stratum_means(raw[:, own])
+        varies = np.abs(raw[:, own] - centres[design.stratum]) > 1e-11 * np.abs(raw[:, own])
+        apart[last:, own] = (centres[1:] - centres[0]) * varies.any(axis=0)
+    return apart
+
+
+def _drawn_together(raw: Floats, apart: Floats) -> Floats:
+    return raw - raw @ apart if apart.any() else raw
 
 
 def _median(values: Floats) -> float:

@@ -57,7 +57,7 @@ class Course:
         )
         self._slots = state.equations.slots.for_rows(paths.start, paths.stop, paths.stratum)
         self.spells, self.values = make_spells(paths, self._slots), layout.centred(paths)
-        self._eta = layout.log_risk(self.values, paths.offset, state.params)
+        self._eta = layout.log_risk(paths, self.values, state.params)
         self._x = self.values.take(state.timed, axis=1)
 
     def risk(self, rows: Ints, slots: Ints) -> Floats:

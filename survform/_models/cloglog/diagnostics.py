@@ -67,7 +67,7 @@ def _supremum(linear: Linearized, draws: int, seed: int | None) -> tuple[float, 
     equations = linear.state.equations
     design, failing = equations.design, equations.failing
     counts = design.frequency[failing]
-    if not (groups := covariate_groups(design.values, failing, counts)).shape[1]:
+    if not (groups := covariate_groups(design.values, failing, counts, design.stratum)).shape[1]:
         return np.nan, np.nan
 
     def probe(end: float) -> tuple[Floats, Floats, Floats]:

@@ -47,7 +47,7 @@ class Equations:
 
     def at(self, params: Floats) -> "State":
         design, values, expansion = self.design, self.covariates.values, self.layout.expansion
-        eta = self.layout.log_risk(values, design.offset, params)
+        eta = self.layout.log_risk(design, values, params)
         timed, g = expansion.timed_effects(self.covariates.time.at, params)
         stays: Risk = ConstantRisk(self._staying, eta)
         if g.any():

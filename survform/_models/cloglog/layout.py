@@ -11,32 +11,35 @@ from survform._design.rows import varying_subjects
 
 
 class Layout:
-    """The model's columns, centred. R absorbs the centres, those of x f(t) included.
+    """The model's columns, centred in each stratum. Its R absorbs that, also for x f(t).
 
-    `measured` lists the design's columns that change within a subject.
+    `measured` lists the design's columns that change while a subject stays in a stratum.
     """
 
     def __init__(self, design: Design, expansion: TimeExpansion) -> None:
         self.expansion = expansion
-        self._centre = design.event_mean(design.values)
-        self._offset_centre = design.event_mean(design.offset)
+        self._centre = design.stratum_centres
+        self._offset_centre = design.stratum_means(design.offset[:, None])[:, 0]
         self.spread = expansion.spread(design)
         changes = [_changes(values, design) for values in (*design.values.T, design.offset)]
         self.measured = list(compress(design.columns, changes))
         self.is_cox = not any(changes) and not expansion.bases
 
     def centred(self, rows: Intervals) -> Floats:
-        return rows.values - self._centre
+        return rows.values - self._centre[rows.stratum]
 
-    def log_risk(self, values: Floats, offset: Floats, params: Floats) -> Floats:
-        """Give the part of log B that is constant over a row, from centred values."""
+    def log_risk(self, rows: Intervals, values: Floats, params: Floats) -> Floats:
+        """Give the part of log B that is constant over a row, from its centred values."""
         expansion, coefficients = self.expansion, np.zeros(values.shape[1])
         constant = expansion.function_of == 0
         coefficients[expansion.value_of[constant]] = params[constant]
-        return offset - self._offset_centre + values.dot(coefficients)
+        return rows.offset - self._offset_centre[rows.stratum] + values.dot(coefficients)
 
 
 def _changes(values: Floats, design: Design) -> bool:
     if len(design) == len(design.subjects):
         return False
-    return bool(len(varying_subjects(values, design.subject, 1e-12 * np.abs(values).max())))
+    stay = design.subject
+    if design.n_strata > 1:
+        stay = np.unique(stay * design.n_strata + design.stratum, return_inverse=True)[1]
+    return bool(len(varying_subjects(values, stay, 1e-12 * np.abs(values).max())))
