@@ -55,6 +55,11 @@ def rows_at(labels: Collection[object], noun: str = "row") -> str:
     return f"{noun}{'s' * (len(labels) != 1)} {listing(labels)}"
 
 
+def quoted(name: str) -> str:
+    """Write a column's name as a formula needs it."""
+    return name if name.replace(".", "_").isidentifier() else f"`{name}`"
+
+
 def nearest(name: str, candidates: Iterable[str]) -> str:
     """Suggest the candidate that `name` most likely misspells; empty if none is close."""
     folded = {candidate.strip().casefold(): candidate for candidate in candidates}

@@ -1,6 +1,7 @@
 """Build a design from a formula and the user's tables."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,18 @@ from survform._design.design import Design
 from survform._design.follow_up import read_follow_up
 from survform._design.recipe import Keywords, Recipe
 from survform._design.rows import Dropped, Rows, refuse_varying, whole_subjects
-from survform._design.table import Table
+from survform._design.subjects import merging_advice
+from survform._design.table import Table, for_expressions
 from survform._design.visits import LATE_VISITS
 from survform._errors import DataError, listing, rows_at
 from survform._formula.encoder import Encoded
 from survform._formula.parse import Formula
 
 _MANY_VISITS = 10
+_SAME_CLOCK = (
+    "Check that visit_time= is in the unit of the response and counts from its origin; it can be "
+    "an expression, such as 'day / 365.25' or 'drawn - enrolled'."
+)
 
 
 def build_design(
@@ -29,7 +35,12 @@ def build_design(
     recipe = Recipe(formula, [table] if visits is None else [table, visits], keywords, context)
     dropped = Dropped(keywords.missing)
     follow_up = read_follow_up(recipe, table, visits, keywords, dropped)
+    if not len(follow_up.rows):
+        raise DataError(_why_empty(dropped, table, keywords))
     rows, encoded, event_values, notes = _encode(recipe, follow_up.rows, dropped)
+    for note in follow_up.notes:
+        warn(note)
+    notes += follow_up.notes
 
     present = np.zeros(len(follow_up.subjects), dtype=bool)
     present[rows.subject] = True
@@ -39,7 +50,7 @@ def build_design(
     if dropped.counts.get(LATE_VISITS, 0) >= _MANY_VISITS and len(rows) == len(subjects):
         notes.append(
             "Every visit but each subject's first falls after the end of follow-up, and is "
-            "ignored. Check that visit_time= is in the unit of the response."
+            f"ignored. {_SAME_CLOCK}"
         )
         warn(notes[-1])
     frequency, sampling = _weights(rows, "freq_weights"), _weights(rows, "weights")
@@ -75,6 +86,7 @@ def build_design(
         notes=tuple(notes),
         tolerance=follow_up.tolerance,
         in_days=follow_up.in_days,
+        narrow=frozenset(table.narrow | (visits.narrow if visits else set())),
     )
 
 
@@ -84,6 +96,7 @@ def _encode(
     """Code the rows, first dropping any where an expression such as log(-1) is undefined."""
     notes: list[str] = []
     while len(rows):
+        rows = replace(rows, frame=for_expressions(rows.frame))
         encoded = recipe.encoder.learn(rows.frame, rows.labels)
         for_events = recipe.event_encoder.learn(rows.frame, rows.labels)
         if not (undefined := encoded.undefined | for_events.undefined):
@@ -98,13 +111,27 @@ def _encode(
             )
             warn(notes[-1])
         rows = rows.select(keep)
+    raise DataError(f"No rows are left to fit: {listing(undefined)} is undefined. Correct it.")
+
+
+def _why_empty(dropped: Dropped, table: Table, keywords: Keywords) -> str:
+    if not len(table):
+        return "No rows are left to fit; the data are empty."
     reasons = ", ".join(f"{count:,} for {reason}" for reason, count in dropped.counts.items())
-    raise DataError(
-        "No rows are left to fit"
-        + (f": dropped {reasons}." if reasons else "; the data are empty.")
-        + f" Values are missing in {listing(dropped.incomplete_columns, 20)}."
-        * bool(dropped.incomplete_columns)
-    )
+    sentences = ["No rows are left to fit" + f": dropped {reasons}" * bool(reasons) + "."]
+    gaps = dropped.incomplete_columns
+    if gaps:
+        sentences.append(f"Values are missing in {listing(gaps, 20)}.")
+    if LATE_VISITS in dropped.counts:
+        sentences.append(_SAME_CLOCK)
+    elif isinstance(keywords.visit_time, str) and keywords.visit_time in gaps:
+        sentences.append("A row without a visit time is not used: give baseline rows the time 0.")
+    elif blank := [name for name, everywhere in gaps.items() if everywhere]:
+        sentences.append(f"Fill in or leave out {listing(blank)}, which no row has.")
+    elif len(gaps) > 1:
+        sentences += ["Each is known in some rows, but never all in one."]
+        sentences += [merging_advice(table, keywords.id)]
+    return " ".join(sentences)
 
 
 def _weights(rows: Rows, key: str) -> Floats:

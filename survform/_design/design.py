@@ -61,6 +61,7 @@ class Design(Intervals):
     `subject` and `cluster` number their groups from 0 without gaps. `frequency` counts identical
     subjects and `sampling` weights them; `weight` is their product. With an event model,
     `event_values` are its columns, and `event` is False wherever it is not `event_known`.
+    `narrow` names the columns that came as float32.
     """
 
     event: Bools
@@ -79,6 +80,7 @@ class Design(Intervals):
     notes: tuple[str, ...]
     tolerance: float
     in_days: bool
+    narrow: frozenset[str]
 
     @property
     def columns(self) -> list[Column]:

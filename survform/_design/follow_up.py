@@ -7,13 +7,27 @@ import numpy as np
 import pandas as pd
 
 from survform._arrays import Bools, Floats, Ints, order_by, run_starts
+from survform._design.events import (
+    blank_censoring_notes,
+    censoring_notes,
+    read_event,
+    spelling_notes,
+)
 from survform._design.recipe import Keywords, Recipe
-from survform._design.response import check_order, read_event, read_time, refuse_infinite
+from survform._design.response import check_order, placeholder_notes, read_time, refuse_infinite
 from survform._design.rows import Dropped, Rows, refuse_overlaps, refuse_varying, whole_subjects
+from survform._design.subjects import (
+    UNKNOWN,
+    find_subjects,
+    read_subjects,
+    rounding_notes,
+    scattered_notes,
+)
 from survform._design.table import Frame, Table, missing_in
 from survform._design.times import merge_close_times
-from survform._design.visits import Visits, attach_visits, one_row_per_subject
-from survform._errors import DataError, listing, rows_at
+from survform._design.visit_times import given_times, visit_times
+from survform._design.visits import Visits, attach_visits, one_row_per_subject, unvisited_notes
+from survform._errors import DataError, rows_at
 from survform._formula.values import as_numbers
 
 _PER_ROW = ("weights", "freq_weights", "cluster")
@@ -21,12 +35,16 @@ _PER_ROW = ("weights", "freq_weights", "cluster")
 
 @dataclass(frozen=True)
 class FollowUp:
-    """Complete rows; their frame also holds the weights and clusters that were given."""
+    """Complete rows; their frame also holds the weights and clusters that were given.
+
+    `notes` are warnings, to be given once it is clear that there is something to fit.
+    """
 
     rows: Rows
     subjects: pd.Index
     tolerance: float
     in_days: bool
+    notes: list[str]
 
 
 def read_follow_up(
@@ -34,24 +52,33 @@ def read_follow_up(
 ) -> FollowUp:
     fixed, measured = recipe.read_covariates(data, visit_table)
     fixed |= recipe.read(data, recipe.event_encoder.uses)
+    notes: list[str] = []
     for key in _PER_ROW:
         if (given := getattr(keywords, key)) is not None:
             at_visits = visit_table and isinstance(given, str) and given not in data.columns
             table = visit_table if visit_table and at_visits else data
-            (measured if at_visits else fixed)[key] = _read_per_row(table, key, given)
+            (measured if at_visits else fixed)[key] = column = _read_per_row(table, key, given)
+            notes += rounding_notes(table, key, given, column) if key == "cluster" else []
 
     def show(key: str) -> str:
         given = getattr(keywords, key, None)
         return given if isinstance(given, str) else recipe.scope.show(key)
 
     subject, subjects = read_subjects(data, keywords.id)
-    rows, in_days = _read_response(recipe, data, subject, fixed)
+    if keywords.id is not None:
+        notes += rounding_notes(data, "id", keywords.id, subjects)
+    rows, in_days = _read_response(recipe, data, subject, fixed, notes)
     visits = None
     if keywords.visit_time is not None:
         if visit_table is None:
             measured, rows = fixed, replace(rows, frame={})
         table = data if visit_table is None else visit_table
-        visits = read_visits(table, keywords.id, keywords.visit_time, measured, subjects)
+        whose = subject if visit_table is None else find_subjects(table, keywords.id, subjects)
+        if recipe.visit_code is None:
+            time = given_times(table, keywords.visit_time)
+        else:
+            time = visit_times(recipe, table, whose, data, subject, subjects)
+        visits = Visits(whose, time, measured, table.labels)
     rows, visits, tolerance = _merge_times(rows, visits)
 
     response = recipe.formula.response
@@ -63,6 +90,7 @@ def read_follow_up(
     repeated = visits is not None and visit_table is None
     if repeated:
         rows = one_row_per_subject(rows.select(subject >= 0), names, subjects)
+    notes += blank_censoring_notes(recipe, rows.stop, rows.event, rows.labels)
     gaps = {show("id"): rows.subject < 0}
     required = (rows.start, rows.stop, rows.event)[: 3 if recipe.formula.event_model is None else 2]
     for name, values in zip(names, required, strict=False):
@@ -70,56 +98,34 @@ def read_follow_up(
     gaps |= {show(key): missing_in(rows.frame[key]) for key in needs if key in rows.frame}
     if response.kind != "Surv":
         gaps = whole_subjects(gaps, rows.subject)
+    elif keywords.id is not None and recipe.start is None and not repeated:
+        notes += scattered_notes(data, keywords.id, gaps, rows.subject, subjects)
     # Where the response is repeated, rows are counted as visits and not again as subjects.
-    tally = Dropped(keywords.missing, {}, dropped.incomplete_columns) if repeated else dropped
+    tally = replace(dropped, counts={}) if repeated else dropped
     rows = rows.select(tally.incomplete(gaps, rows.labels))
     followed = rows.subject if visits is not None else None
     rows = rows.select(dropped.record("no follow-up", _empty_rows(rows, recipe)))
     if keywords.id is not None:
         refuse_overlaps(rows, subjects, has_start=recipe.start is not None)
     if visits is not None and followed is not None:
-        gaps = {show("visit_time"): np.isnan(visits.time), show("id"): visits.subject == -1}
+        gaps = {show("visit_time"): np.isnan(visits.time), show("id"): visits.subject == UNKNOWN}
         visits = visits.select(dropped.incomplete(gaps, visits.labels))
         reason = "missing values" if repeated else "visits without a subject"
         visits = visits.select(dropped.record(reason, ~np.isin(visits.subject, followed)))
         visits = visits.select(np.isin(visits.subject, rows.subject))
         cut = attach_visits(rows, visits, needs, show, subjects, dropped)
         if not repeated:
-            unseen = {
-                f"{show('visit_time')} (no usable visit)": ~np.isin(rows.subject, cut.subject)
-            }
-            dropped.incomplete(unseen, rows.labels, "no usable visit")
+            unseen = ~np.isin(rows.subject, cut.subject)
+            gaps = {f"{show('visit_time')} (no usable visit)": unseen}
+            dropped.incomplete(gaps, rows.labels, "no usable visit")
+            notes += unvisited_notes(rows.subject, unseen, subjects)
         rows = cut
     for key in {"weights", "freq_weights"} & rows.frame.keys():
         weightless = rows.frame[key].to_numpy() == 0
         if response.kind != "Surv":
             refuse_varying(key, 1 * weightless, rows.subject, subjects)
         rows = rows.select(dropped.record("zero weight", weightless))
-    return FollowUp(rows, subjects, tolerance, in_days)
-
-
-def read_subjects(table: Table, id: Any, sort: bool = True) -> tuple[Ints, pd.Index]:
-    """Number the subjects, -1 where unknown. Without an id, each row is one."""
-    if id is None:
-        return np.arange(len(table)), table.labels
-    codes, subjects = pd.factorize(table.resolve("id", id), sort=sort)
-    return codes, pd.Index(np.asarray(subjects))
-
-
-def read_visits(table: Table, id: Any, visit_time: Any, frame: Frame, subjects: pd.Index) -> Visits:
-    """Read visits; the subject is -1 where the id is missing and -2 where it matches nobody."""
-    name = visit_time if isinstance(visit_time, str) else "visit_time"
-    time = as_numbers(name, table.resolve("visit_time", visit_time))
-    refuse_infinite(name, time, table.labels)
-    ids = table.resolve("id", id)
-    subject = subjects.get_indexer(np.asarray(ids))
-    if len(table) and len(subjects) and (subject < 0).all():
-        raise DataError(
-            f"No {id!r} in {table.name} ({listing(ids.unique(), 3)}) matches a subject "
-            f"({listing(subjects, 3)}). Give the column the same type in both tables."
-        )
-    subject[(subject < 0) & ids.notna().to_numpy()] = -2
-    return Visits(subject, time, frame, table.labels)
+    return FollowUp(rows, subjects, tolerance, in_days, notes)
 
 
 def _read_per_row(table: Table, key: str, given: Any) -> pd.Series:
@@ -142,14 +148,18 @@ def _read_per_row(table: Table, key: str, given: Any) -> pd.Series:
     return pd.Series(weights)
 
 
-def _read_response(recipe: Recipe, data: Table, subject: Ints, fixed: Frame) -> tuple[Rows, bool]:
+def _read_response(
+    recipe: Recipe, data: Table, subject: Ints, fixed: Frame, notes: list[str]
+) -> tuple[Rows, bool]:
     scope, labels = recipe.scope, data.labels
     frame = recipe.read(data, scope.columns_in(f"{recipe.start} {recipe.stop} {recipe.event}"))
     stop, in_days = read_time(recipe.stop, scope, frame, labels)
     start: Floats = np.zeros(len(data))
     if recipe.start is not None:
         start, _ = read_time(recipe.start, scope, frame, labels)
-    event = read_event(recipe.event, scope, frame, labels)
+    event = read_event(recipe, frame, labels)
+    notes += placeholder_notes(recipe.stop, scope, frame, labels)
+    notes += censoring_notes(recipe, frame) + spelling_notes(recipe, frame)
     return Rows(start, stop, event, subject, fixed, labels), in_days
 
 
@@ -187,9 +197,11 @@ def _empty_rows(rows: Rows, recipe: Recipe) -> Bools:
     if not (instant := empty & (rows.event != 0)).any():
         return empty
     if recipe.start is not None:
+        response = recipe.formula.response
         raise DataError(
             f"An event falls in an interval of zero length in {rows_at(rows.labels[instant])}, "
-            f"where {recipe.formula.response.start!r} equals {recipe.formula.response.stop!r}. "
-            "A row is at risk on (start, stop], so start that row earlier."
+            f"where {response.start!r} equals {response.stop!r}. A row is at risk on (start, "
+            "stop], so start that row earlier or, if the subject was not yet followed, keep only "
+            f"the rows where {response.stop} > {response.start}."
         )
     return np.zeros_like(empty)  # Those censored at 0 were at risk for the events at 0.

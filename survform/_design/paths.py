@@ -9,13 +9,14 @@ import pandas as pd
 
 from survform._arrays import Floats, Ints, blocks, run_ends, run_starts
 from survform._design.design import Design, Intervals
-from survform._design.follow_up import read_subjects, read_visits
 from survform._design.recipe import Recipe
 from survform._design.response import check_order, read_time
 from survform._design.rows import Dropped, Rows, refuse_overlaps
-from survform._design.table import Table, known_rows, take
+from survform._design.subjects import find_subjects, read_subjects
+from survform._design.table import Table, for_expressions, known_rows, take
 from survform._design.times import merge_close_times
-from survform._design.visits import attach_visits
+from survform._design.visit_times import visit_times
+from survform._design.visits import Visits, attach_visits
 from survform._errors import DataError, FormulaError, rows_at
 
 
@@ -56,14 +57,15 @@ def read_paths(design: Design, newdata: Any, visits: Any = None) -> Paths:
         raise DataError("Pass newdata: a data frame or dict with the covariates to predict for.")
     if newdata is None:
         newdata = pd.DataFrame(index=[0])
-    table = Table(newdata, "newdata")
+    table = Table(newdata, "newdata", design.narrow)
     if not len(table):
         raise DataError("newdata has no rows.")
     try:
         if visits is not None:
-            rows, labels = _from_two_tables(design, table, Table(visits, "the visits table"))
-        elif recipe.visit_time in table.columns:
-            rows, labels = _from_visit_rows(design, table)
+            measured = Table(visits, "the visits table", design.narrow)
+            rows, labels = _from_two_tables(recipe, table, measured)
+        elif _has_visits(recipe, table):
+            rows, labels = _from_visit_rows(recipe, table)
         else:
             rows, labels = _from_intervals(recipe, table)
     except FormulaError as error:  # The formula is settled by now, so the data are at fault.
@@ -71,6 +73,12 @@ def read_paths(design: Design, newdata: Any, visits: Any = None) -> Paths:
     rows = rows.select(np.lexsort((rows.start, rows.subject)))
     stop = np.where(run_ends(rows.subject), np.inf, design.snap(rows.stop))
     return _encode(recipe, replace(rows, start=design.snap(rows.start), stop=stop), labels)
+
+
+def _has_visits(recipe: Recipe, table: Table) -> bool:
+    """Look for the visits' own column, which leads an expression such as ``drawn - enrolled``."""
+    leading = recipe.scope.columns_in(recipe.visit_code or "")[:1]
+    return any(recipe.scope.column_of[alias] in table.columns for alias in leading)
 
 
 def _time_in(code: str | None, recipe: Recipe, table: Table) -> Floats | None:
@@ -81,13 +89,22 @@ def _time_in(code: str | None, recipe: Recipe, table: Table) -> Floats | None:
     return read_time(code, recipe.scope, recipe.read(table, aliases), table.labels)[0]
 
 
+def _id_column(recipe: Recipe, table: Table) -> str | None:
+    """Find the fit's id or, if it had none by name, a column that is called so."""
+    named = [recipe.id] if recipe.id else ["id", "ID", "Id"]
+    return next((name for name in named if name in table.columns), None)
+
+
 def _subjects(recipe: Recipe, table: Table, continues: bool) -> tuple[Ints, pd.Index]:
     """Group by id. Without one, rows are one path if each continues the one before."""
-    if recipe.id in table.columns:
-        subject, labels = read_subjects(table, recipe.id, sort=False)
+    if (id := _id_column(recipe, table)) is not None:
+        subject, labels = read_subjects(table, id, sort=False)
         if (unknown := subject < 0).any():
-            raise DataError(f"{recipe.id!r} is missing in {rows_at(table.labels[unknown])}.")
-        return subject, labels.rename(recipe.id)
+            raise DataError(
+                f"{id!r} is missing in {rows_at(table.labels[unknown])}. Fill it in, or drop "
+                "those rows."
+            )
+        return subject, labels.rename(id)
     if continues:
         return np.zeros(len(table), dtype=np.intp), table.labels[:1]
     return np.arange(len(table)), table.labels
@@ -97,7 +114,8 @@ def _from_intervals(recipe: Recipe, table: Table) -> tuple[Rows, pd.Index]:
     frame, _ = recipe.read_covariates(table, None)
     zeros, endless = np.zeros(len(table)), np.full(len(table), np.inf)
     start = _time_in(recipe.start, recipe, table)
-    stop = None if start is None else _time_in(recipe.stop, recipe, table)
+    has_intervals = start is not None and recipe.scope.columns_in(recipe.start or "")
+    stop = _time_in(recipe.stop, recipe, table) if has_intervals else None
     subject, labels = np.arange(len(table)), table.labels
     if start is not None and stop is not None:
         (start, stop), _ = merge_close_times([start, stop])
@@ -109,32 +127,35 @@ def _from_intervals(recipe: Recipe, table: Table) -> tuple[Rows, pd.Index]:
     several = np.bincount(subject)[subject] > 1
     unplaced = np.isnan(start) | (np.isnan(stop) & several)
     rows = rows.select(~np.isin(subject, subject[unplaced]) & ~(several & (start == stop)))
-    refuse_overlaps(rows, labels, has_start=True)
+    refuse_overlaps(rows, labels, has_start=True, new=True)
     return rows, labels
 
 
-def _from_visit_rows(design: Design, table: Table) -> tuple[Rows, pd.Index]:
-    recipe = design.recipe
+def _from_visit_rows(recipe: Recipe, table: Table) -> tuple[Rows, pd.Index]:
     frame, _ = recipe.read_covariates(table, None)
-    position = np.arange(len(table))
-    visits = read_visits(table, position, recipe.visit_time, frame, pd.Index(position))
-    subject, labels = _subjects(recipe, table, bool((np.diff(visits.time) > 0).all()))
+    subject, labels = _subjects(recipe, table, continues=False)
+    time = visit_times(recipe, table, subject, table, subject, labels)
+    subject, labels = _subjects(recipe, table, bool((np.diff(time) > 0).all()))
     start = np.zeros(len(labels))
     if (entry := _time_in(recipe.start, recipe, table)) is not None:
         np.fmax.at(start, subject, entry)
     episodes = _episodes(start, {}, labels)
-    return _attach(recipe, episodes, replace(visits, subject=subject), labels), labels
+    return _attach(recipe, episodes, Visits(subject, time, frame, table.labels), labels), labels
 
 
-def _from_two_tables(design: Design, table: Table, measured: Table) -> tuple[Rows, pd.Index]:
-    recipe = design.recipe
+def _from_two_tables(recipe: Recipe, table: Table, measured: Table) -> tuple[Rows, pd.Index]:
     if recipe.visit_time is None or recipe.id is None:
-        raise DataError("visits= needs a model that was fitted with id= and visit_time= columns.")
+        raise DataError(
+            "visits= needs a model that was fitted with id= and visit_time= columns. Fit it so, "
+            "or give paths in the shape of the fitted data."
+        )
     subject, labels = read_subjects(table, recipe.id, sort=False)
     if len(labels) != len(table):
         raise DataError(f"With visits=, newdata needs one row for each {recipe.id!r}.")
     fixed, frame = recipe.read_covariates(table, measured)
-    visits = read_visits(measured, recipe.id, recipe.visit_time, frame, labels)
+    whose = find_subjects(measured, recipe.id, labels)
+    time = visit_times(recipe, measured, whose, table, subject, labels)
+    visits = Visits(whose, time, frame, measured.labels)
     start = _time_in(recipe.start, recipe, table)
     episodes = _episodes(np.zeros(len(subject)) if start is None else start, fixed, labels)
     return _attach(recipe, episodes, visits, labels), labels.rename(recipe.id)
@@ -147,7 +168,7 @@ def _episodes(start: Floats, frame: dict[str, pd.Series], labels: pd.Index) -> R
     return rows.select(~np.isnan(start))
 
 
-def _attach(recipe: Recipe, episodes: Rows, visits: Any, labels: pd.Index) -> Rows:
+def _attach(recipe: Recipe, episodes: Rows, visits: Visits, labels: pd.Index) -> Rows:
     visits = visits.select((visits.subject >= 0) & ~np.isnan(visits.time))
     visits = replace(visits, time=merge_close_times([visits.time])[0][0])
     needs, show = recipe.encoder.needs, recipe.scope.show
@@ -160,7 +181,7 @@ def _encode(recipe: Recipe, rows: Rows, labels: pd.Index) -> Paths:
     values = np.zeros((len(rows), len(encoder.columns)))
     offset, stratum = np.zeros(len(rows)), np.zeros(len(rows), dtype=np.intp)
     if known.any():
-        encoded = encoder.apply(take(rows.frame, known), rows.labels[known])
+        encoded = encoder.apply(for_expressions(take(rows.frame, known)), rows.labels[known])
         values[known], offset[known], stratum[known] = (
             encoded.values,
             encoded.offset,

@@ -1,20 +1,21 @@
-"""Evaluate and check the left side of a formula."""
+"""Evaluate and check the times on the left side of a formula."""
 
+import re
+from contextlib import suppress
 from datetime import timedelta
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survform._arrays import Bools, Floats
-from survform._design.table import Frame, known_rows, take
+from survform._columns import read_column
+from survform._design.dates import as_calendar_days, date_columns, far_off
+from survform._design.table import Frame, for_expressions, known_rows, take
 from survform._design.times import read_times
-from survform._errors import DataError, listing, rows_at
+from survform._errors import DataError, listing, quoted, rows_at
 from survform._formula.scope import Scope
-from survform._formula.values import as_numbers, is_numeric, is_text, refuse_numbers_as_text
-
-_EVENT_WORDS = {"true": 1, "yes": 1, "1": 1, "1.0": 1, "false": 0, "no": 0, "0": 0, "0.0": 0}
+from survform._formula.values import as_numbers, explain_failure
 
 
 def bind_entry(text: str, scope: Scope) -> str:
@@ -29,23 +30,21 @@ def bind_entry(text: str, scope: Scope) -> str:
     return repr(float(read_times(value, text)[0]))
 
 
-def _evaluate(code: str, scope: Scope, frame: Frame, n_rows: int) -> tuple[pd.Series, Bools]:
+def evaluate(code: str, scope: Scope, frame: Frame, n_rows: int) -> tuple[pd.Series, Bools]:
     """Evaluate on the rows whose inputs are known, lest ``NaN == 2`` pass for a censoring."""
     known = known_rows(frame, scope.required_in(code), n_rows)
-    used = take({alias: frame[alias] for alias in scope.columns_in(code)}, known)
+    used = for_expressions(take({alias: frame[alias] for alias in scope.columns_in(code)}, known))
     try:
         values = scope.evaluate(code, used)
-    except DataError:
-        for alias, column in used.items():
-            if is_text(column):
-                refuse_numbers_as_text(scope.show(alias), column, may_be_factor=False)
+    except DataError as error:
+        explain_failure({scope.show(a): c for a, c in used.items()}, error, may_be_factor=False)
         raise
     if np.shape(values) != (np.count_nonzero(known),):
         raise DataError(f"{scope.show(code)} must give one value for each row.")
     return values if type(values) is pd.Series else pd.Series(values), known
 
 
-def _in_place(values: Floats, known: Bools) -> Floats:
+def in_place(values: Floats, known: Bools) -> Floats:
     """Give a value for every row, NaN where it is not known."""
     if len(values) == len(known):
         return values.copy()
@@ -56,12 +55,42 @@ def _in_place(values: Floats, known: Bools) -> Floats:
 
 def read_time(code: str, scope: Scope, frame: Frame, labels: pd.Index) -> tuple[Floats, bool]:
     """Return the times, NaN where missing, and whether they were durations turned into days."""
-    if not scope.columns_in(code):
+    if not (aliases := scope.columns_in(code)):
         return np.full(len(labels), float(code)), False
-    values, known = _evaluate(code, scope, frame, len(labels))
-    times = _in_place(as_numbers(scope.show(code), values), known)
-    refuse_infinite(scope.show(code), times, labels)
-    return times, values.dtype.kind == "m"
+    name, frame = scope.show(code), {alias: _unfactored(frame[alias]) for alias in aliases}
+    values, known = evaluate(code, scope, frame, len(labels))
+    if (by_calendar := as_calendar_days(frame)) is not None:
+        with suppress(DataError):  # The expression may hold a date with a zone of its own.
+            values, known = evaluate(code, scope, by_calendar, len(labels))
+    times = in_place(as_numbers(name, values), known)
+    refuse_infinite(name, times, labels)
+    return times, values.dtype.kind == "m" and not re.search("[*/]", code)
+
+
+def _unfactored(column: pd.Series) -> pd.Series:
+    """Undo a factor, which is how some files store any column with few values."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return read_column("", column.astype(object))
+    return column
+
+
+def placeholder_notes(code: str, scope: Scope, frame: Frame, labels: pd.Index) -> list[str]:
+    """Tell of times that were counted to a date such as 9999-12-31."""
+    notes, used = [], {alias: _unfactored(frame[alias]) for alias in scope.columns_in(code)}
+    for alias, dates in date_columns(used).items():
+        if not (far := far_off(dates)).any():
+            continue
+        # The expression may already cut them off, in which case moving them changes nothing.
+        moved = used | {alias: dates - far * np.timedelta64(400, "D")}
+        before, after = (read_time(code, scope, f, labels)[0] for f in (used, moved))
+        if (counted := np.abs(before - after) > 0).any():
+            name, day = scope.show(alias), np.datetime_as_string(dates.values[counted], "D")
+            notes.append(
+                f"{name!r} is {listing(np.unique(day), 2)} in {rows_at(labels[counted])}, and "
+                "time is counted up to that date. If it stands for an open end, put the last day "
+                f"of follow-up in its place, as {quoted(name)}.clip(upper=last_day) does."
+            )
+    return notes
 
 
 def refuse_infinite(name: str, values: Floats, labels: pd.Index) -> None:
@@ -75,36 +104,12 @@ def check_order(names: tuple[str, str], start: Floats, stop: Floats, labels: pd.
     for name, times in zip(names, (start, stop), strict=True):
         if (negative := times < 0).any():
             raise DataError(
-                f"{name!r} is negative in {rows_at(labels[negative])}. Count time from an origin "
-                "at or before every subject's entry."
+                f"{name!r} is negative in {rows_at(labels[negative])}. Correct or drop those "
+                "rows, or count time from an origin at or before every subject's entry."
             )
     if (backward := stop < start).any():
         raise DataError(
             f"The stop time {names[1]!r} is before the start time {names[0]!r} in "
-            f"{rows_at(labels[backward])}. The order is Surv(start, stop, event)."
+            f"{rows_at(labels[backward])}. The order is Surv(start, stop, event). If follow-up "
+            f"ended before entry, keep only the rows where {names[1]} > {names[0]}."
         )
-
-
-def read_event(code: str | None, scope: Scope, frame: Frame, labels: pd.Index) -> Floats:
-    """Return 1 for an event, 0 for none and NaN where it is not known."""
-    if code is None:
-        return np.ones(len(labels))
-    values, known = _evaluate(code, scope, frame, len(labels))
-    if is_numeric(values) and ((flags := values.values) == (flags != 0)).all():
-        return _in_place(flags.astype(float), known)
-    codes, found = pd.factorize(values)
-    meanings = np.array([*map(_meaning, found), np.nan])
-    if (meanings < 0).any():
-        name, found = scope.show(code), sorted(found.tolist(), key=str)
-        example = next((c for c in found if c == 2 or str(c).lower() == "dead"), found[-1])
-        odd = labels[known][meanings[codes] < 0]
-        raise DataError(
-            f"The event {name!r} must be 0/1, true/false or yes/no, but its codes are "
-            f"{listing(found, 8)}, as in {rows_at(odd)}. Say which code is the event, for "
-            f"example Surv(time, {name} == {2 if example == 2 else example!r})."
-        )
-    return _in_place(meanings[codes], known)
-
-
-def _meaning(code: Any) -> float:
-    return _EVENT_WORDS.get(str(code).strip().lower(), -1)

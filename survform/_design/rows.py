@@ -39,11 +39,14 @@ class Rows:
 
 @dataclass
 class Dropped:
-    """Applies the policy for missing values, and counts left-out rows by reason."""
+    """Applies the policy for missing values, and counts left-out rows by reason.
+
+    `incomplete_columns` tells, of each column with a gap, whether it has no value at all.
+    """
 
     missing: str = "drop"
     counts: dict[str, int] = field(default_factory=dict)
-    incomplete_columns: list[str] = field(default_factory=list)
+    incomplete_columns: dict[str, bool] = field(default_factory=dict)
 
     def record(self, reason: str, rows: Bools) -> Bools:
         """Count the marked rows, and return the mask of those that stay."""
@@ -64,12 +67,12 @@ class Dropped:
                 f"Values of {listing(gaps, 20)} are missing in {rows_at(labels[rows])}. Fill "
                 "them in, or pass missing='drop' to leave those rows out."
             )
-        self.incomplete_columns += [name for name in gaps if name not in self.incomplete_columns]
+        self.incomplete_columns |= {name: bool(gap.all()) for name, gap in gaps.items()}
         return self.record(reason, rows)
 
 
-def refuse_overlaps(rows: Rows, subjects: pd.Index, has_start: bool) -> None:
-    """Raise if a subject is at risk twice at one time."""
+def refuse_overlaps(rows: Rows, subjects: pd.Index, has_start: bool, new: bool = False) -> None:
+    """Raise if a subject is at risk twice at one time, in data to fit or in `new` data."""
     if np.bincount(rows.subject).max(initial=0) <= 1:
         return
     order = order_by(rows.subject, rows.start, rows.stop)
@@ -82,10 +85,11 @@ def refuse_overlaps(rows: Rows, subjects: pd.Index, has_start: bool) -> None:
             else "Every row of Surv(time, event) starts at 0. For one row per visit pass "
             "visit_time=; for intervals write Surv(start, stop, event)."
         )
+        apart = "leave the id out" if new else "pass that column as cluster= and not id="
         raise DataError(
             f"The rows of {rows_at(subjects[np.unique(subject[1:][clash])], 'subject')} overlap in "
             f"time, as in {rows_at(rows.labels[order[1:][clash]])}. {advice} If the rows are "
-            "separate units in a group, pass that column as cluster= and not id=."
+            f"separate units in a group, {apart}."
         )
 
 

@@ -1,7 +1,6 @@
-"""Read columns from any kind of data frame into a few plain dtypes, never changing the source."""
+"""Read columns from any kind of data frame, never changing the source."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import narwhals as nw
@@ -9,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from survform._arrays import Bools, Ints
+from survform._columns import as_series, plain, settled
+from survform._decimals import is_narrow, undo_widening
 from survform._design.headers import absent_column
 from survform._errors import DataError, FormulaError
 
@@ -18,12 +19,16 @@ _PLAIN = frozenset(map(np.dtype, (bool, np.int64, np.float64)))
 
 
 class Table:
-    """A pandas, polars or Arrow table. Columns come out indexed by position."""
+    """A pandas, polars or Arrow table. Columns come out indexed by position.
 
-    def __init__(self, data: Any, name: str = "the data") -> None:
-        self.name = name
+    `narrow` names the columns known to be float32, here or in the table that was fitted: taking
+    a row or a list from those widens their values, which is undone.
+    """
+
+    def __init__(self, data: Any, name: str = "the data", narrow: Iterable[str] = ()) -> None:
+        self.name, self.narrow = name, set(narrow)
         if isinstance(data, pd.Series):
-            data = data.to_frame().T.infer_objects()
+            data = data.to_frame().T
         elif isinstance(data, Mapping):
             data = _from_mapping(data, name)
         if isinstance(data, pd.DataFrame):
@@ -34,7 +39,8 @@ class Table:
             except TypeError:
                 raise DataError(
                     f"Expected a pandas, polars or Arrow data frame for {name}, but got a "
-                    f"{type(data).__name__}. Collect a lazy frame first."
+                    f"{type(data).__name__}. Collect a lazy frame first; give anything else "
+                    "to pd.DataFrame, with names for its columns."
                 ) from None
             self.labels = pd.RangeIndex(len(data))
         self._data = data
@@ -52,8 +58,18 @@ class Table:
         if isinstance(self._data, pd.DataFrame):
             position = self.columns.index(column)
             by_name = isinstance(self._headers[position], str) and self._data.columns.is_unique
-            return _plain(self._data[column] if by_name else self._data.iloc[:, position])
-        return _plain(_from_narwhals(self._data[column]))
+            values = as_series(self._data[column] if by_name else self._data.iloc[:, position])
+        else:
+            values = as_series(self._data[column].to_native())
+        return self._plain(column, values)
+
+    def _plain(self, name: str, values: pd.Series) -> pd.Series:
+        column = plain(name, values)
+        if is_narrow(values.dtype):
+            self.narrow.add(name)
+        elif name in self.narrow and column.dtype == float:
+            return pd.Series(undo_widening(column.to_numpy()))
+        return column
 
     def top_cells(self) -> list[str]:
         """List the text in the first rows, where a header lands if a title took its place."""
@@ -68,7 +84,7 @@ class Table:
         """Read an argument that is a column's name, or else one value for each row."""
         if isinstance(given, str):
             return self[given]
-        if np.shape(given) != (len(self),):
+        if np.ndim(given) != 1 or len(given) != len(self):
             raise DataError(
                 f"{keyword}= must name a column or hold one value for each of the "
                 f"{len(self):,} rows of {self.name}."
@@ -80,7 +96,7 @@ class Table:
                     "pass its name."
                 )
             given = given.reindex(self.labels)
-        return _plain(given if isinstance(given, pd.Series) else pd.Series(np.asarray(given)))
+        return self._plain(keyword, as_series(given))
 
 
 def explain_absence(tables: Sequence[Table], column: str) -> str:
@@ -93,8 +109,17 @@ def take(frame: Frame, rows: Ints | Bools) -> Frame:
     if rows.dtype == bool and rows.all():
         return frame
     return {
-        key: pd.Series(column.values[rows], dtype=column.dtype) for key, column in frame.items()
+        key: pd.Series(_array(column)[rows], dtype=column.dtype) for key, column in frame.items()
     }
+
+
+def _array(column: pd.Series) -> Any:
+    """Give a column's array; `values` alone would drop a time zone."""
+    return column.values if isinstance(column.dtype, np.dtype) else column.array
+
+
+def for_expressions(frame: Frame) -> Frame:
+    return {key: settled(column) for key, column in frame.items()}
 
 
 def known_rows(frame: Frame, keys: Iterable[str], n_rows: int) -> Bools:
@@ -111,59 +136,15 @@ def missing_in(column: pd.Series) -> Bools:
 
 def _from_mapping(data: Mapping[Any, Any], name: str) -> pd.DataFrame:
     try:
-        scalars = all(np.ndim(value) == 0 for value in data.values())
-        return pd.DataFrame([data] if scalars else dict(data))
-    except ValueError as error:
-        raise DataError(f"Cannot make a table of {name}: {error}") from None
-
-
-def _from_narwhals(column: Any) -> pd.Series:
-    if column.dtype == nw.Enum:
-        levels = column.cat.get_categories().to_list()
-        return pd.Series(pd.Categorical(column.to_list(), categories=levels))
-    if column.dtype.is_numeric() and column.dtype != nw.Decimal:
-        return pd.Series(column.to_numpy())
-    return pd.Series(column.to_list(), dtype=object)
-
-
-def _plain(column: pd.Series) -> pd.Series:
-    """Reduce to bool, int64, float64, datetime, timedelta, category or object."""
-    dtype, index = column.dtype, column.index
-    if dtype in _PLAIN and isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
-        return column
-    if isinstance(dtype, pd.CategoricalDtype):
-        return pd.Series(column.array)
-    if dtype.kind in "biuf":
-        # Narrow integers would wrap around in expressions such as I(age ** 2).
-        wide = {"b": bool, "i": np.int64, "u": np.int64}.get(dtype.kind, float)
-        if isinstance(dtype, np.dtype) or not column.hasnans:
-            return pd.Series(column.to_numpy(dtype=wide), copy=False)
-        return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), copy=False)
-    if dtype.kind in "mM" and isinstance(dtype, np.dtype):
-        return pd.Series(column.to_numpy())
-    return _from_objects(pd.Series(column.to_numpy(dtype=object), dtype=object))
-
-
-def _from_objects(column: pd.Series) -> pd.Series:
-    try:
-        blanks = [
-            value for value in column.unique() if isinstance(value, str) and not value.strip()
-        ]
-    except TypeError:
+        columns = {key: value for key, value in data.items() if not pd.api.types.is_scalar(value)}
+        if not columns:
+            return pd.DataFrame({key: as_series([value]) for key, value in data.items()}, index=[0])
+        for key, value in columns.items():
+            if not isinstance(value, pd.Series | Mapping) and np.ndim(value) == 1:
+                columns[key] = as_series(value).array
+        return pd.DataFrame({**data, **columns})
+    except (TypeError, ValueError) as error:
         raise DataError(
-            "A column holds lists or other containers; each cell needs one value."
+            f"Cannot make a table of {name}: {error}. Give each column one value for each row, "
+            "or one for all."
         ) from None
-    column = column.where(column.notna() & ~column.isin(blanks), np.nan)
-    if any(blanks):  # Cells of spaces are what made read_csv take these numbers for text.
-        with suppress(ValueError, TypeError):
-            return pd.to_numeric(column).astype(float)
-    kind = pd.api.types.infer_dtype(column, skipna=True)
-    if kind in ("boolean", "integer") and not column.hasnans:
-        return column.infer_objects()
-    if kind in ("boolean", "integer", "floating", "mixed-integer-float", "decimal", "empty"):
-        return column.astype(float)
-    if kind in ("date", "datetime", "datetime64"):
-        return pd.to_datetime(column, utc=True).dt.tz_localize(None)
-    if kind in ("timedelta", "timedelta64"):
-        return pd.to_timedelta(column)
-    return column

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from survform._arrays import Floats, run_starts
+from survform._columns import read_column
+from survform._decimals import undo_widening
 from survform._errors import DataError
 from survform._formula.values import as_numbers
 
@@ -66,16 +69,20 @@ def snap(times: Floats, known: Floats, tolerance: float) -> Floats:
     """Move times within `tolerance` of a sorted `known` time to it."""
     if not len(known):
         return times
-    at = np.minimum(np.searchsorted(known, times - tolerance), len(known) - 1)
-    close = np.abs(known[at] - times) <= tolerance
-    return np.where(close, known[at], times)
+    # Times taken from a float32 column as Python's floats no longer print as they did.
+    snapped, printed = times, undo_widening(times)
+    for tried in [times] if printed is times else [printed, times]:
+        at = np.minimum(np.searchsorted(known, tried - tolerance), len(known) - 1)
+        snapped = np.where(np.abs(known[at] - tried) <= tolerance, known[at], snapped)
+    return snapped
 
 
 def read_times(times: Any, name: str = "times") -> Floats:
     """Read times that a user asks about."""
     if np.ndim(times) > 1:
         raise DataError(f"{name} must be one number or a flat list of them.")
-    values = as_numbers(name, [times] if np.ndim(times) == 0 else times).copy()
+    listed = times if pd.api.types.is_list_like(times) else np.ravel(times)
+    values = as_numbers(name, read_column(name, listed)).copy()
     if not len(values) or np.isnan(values).any() or (values < 0).any():
         raise DataError(f"{name} must hold times that are known and not negative; got {times!r}.")
     return values

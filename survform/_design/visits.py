@@ -13,6 +13,7 @@ from survform._design.table import Frame, take
 from survform._errors import DataError, rows_at
 
 LATE_VISITS = "visits after follow-up"
+_FEW_UNVISITED = 0.02  # Up to this share, they are ordinary missing data.
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,19 @@ def attach_visits(
     gaps = {show(key): pd.isna(visits.frame[key].values) for key in needs if key in visits.frame}
     visits = visits.select(dropped.incomplete(gaps, visits.labels))
     return _intersect(episodes, visits)
+
+
+def unvisited_notes(subject: Ints, unseen: Bools, subjects: pd.Index) -> list[str]:
+    """Tell of subjects who are lost for want of a visit, as when only the treated are listed."""
+    lost = np.unique(subject[unseen])
+    if not len(lost) or len(lost) <= _FEW_UNVISITED * len(np.unique(subject)):
+        return []
+    return [
+        f"The visits table has no usable visit for {rows_at(subjects[lost], 'subject')}, who are "
+        "dropped; the others enter at their first visit. If it lists only changes, such as the "
+        "start of a treatment, add a row at time 0 with the starting value for every subject "
+        "who has none."
+    ]
 
 
 def _carry_forward(visits: Visits, show: Callable[[str], str], subjects: pd.Index) -> Visits:

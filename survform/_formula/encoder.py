@@ -21,6 +21,7 @@ from survform._formula.terms import Term
 from survform._formula.values import (
     as_levels,
     as_numbers,
+    explain_failure,
     is_numeric,
     is_text,
     refuse_numbers_as_text,
@@ -141,10 +142,10 @@ class Encoder:
     def _evaluate(self, code: str, frame: Frame, state: dict[str, Any], n_rows: int) -> Any:
         try:
             value = self.scope.evaluate(code, frame, state)
-        except DataError:
-            for alias in self.scope.columns_in(code):
-                if is_text(frame[alias]):
-                    refuse_numbers_as_text(self.scope.show(alias), frame[alias])
+        except DataError as error:
+            explain_failure(
+                {self.scope.show(a): frame[a] for a in self.scope.columns_in(code)}, error
+            )
             raise
         if code in frame:
             return value

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.stateful_transforms import stateful_eval
 
+from survform._columns import like_a_cell
 from survform._errors import DataError, FormulaError, nearest
 from survform._formula.functions import FUNCTIONS
 from survform._formula.parse import ROLES
@@ -82,6 +83,8 @@ class Scope:
         if match["quoted"]:
             return self.alias(match[0][1:-1]) if match[0][0] == "`" else self._bind_string(match[0])
         after, parts = match["after"] or "", match["name"].split(".")
+        if parts == ["b"] and match.string.startswith(("'", '"'), match.end()) and not after:
+            return ""  # Columns of bytes are read as text.
         called = after.endswith("(")
         if after.endswith("=") or (called and self._is_module(parts[0])):
             return match[0]
@@ -143,7 +146,7 @@ class Scope:
             if name in source and (callable(source[name]) or not called):
                 value = source[name]
                 if source is self._context:
-                    self._objects[name] = value
+                    self._objects[name] = like_a_cell(value)
                 if isinstance(value, np.ndarray | pd.Series) and value.shape == (self._n_rows,):
                     raise FormulaError(
                         f"{name!r} is a vector outside the data, which could fall out of step "

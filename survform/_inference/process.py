@@ -31,12 +31,17 @@ class Process(ABC):
         ``Design.each_event`` repeats them by their frequency.
     is_additive
         Whether it is a cumulative hazard whose errors do not shrink to 0 with it.
+    reaches_zero, error_at_zero
+        Whether it is a cumulative hazard that ends its span infinite, so that survival is 0 ever
+        after; and the standard error of that 0.
     """
 
     span: tuple[float, float]
     knots: Floats
     event_times: Floats
     is_additive = False
+    reaches_zero = False
+    error_at_zero = np.nan
 
     @property
     def jump_times(self) -> Floats:

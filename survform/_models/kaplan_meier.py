@@ -1,19 +1,20 @@
 """Kaplan-Meier curves."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from survform._arrays import Floats, reciprocal
-from survform._caller import caller_variables
+from survform._caller import caller_variables, warn
 from survform._design.build import build_design
 from survform._design.design import Design
 from survform._design.recipe import Keywords
+from survform._errors import listing
 from survform._formula.parse import Grammar, parse_formula
 from survform._inference.process import Process
 from survform._results.bands import PREDICTIONS
 from survform._results.curve import Curve
-from survform._risk.product_limit import pooled_sweep, product_limit
+from survform._risk.product_limit import first_interruption, pooled_sweep, product_limit
 
 
 class _ProductLimit(Process):
@@ -30,6 +31,8 @@ class _ProductLimit(Process):
         self._stretch = reciprocal(np.where(survival[1:] > 0, 1 - sweep.jump, 0.0))
         self._greenwood = sweep.jump_variance * self._stretch
         self.span = 0.0, float(stop.max()) + design.tolerance
+        self.reaches_zero, self.error_at_zero = not survival[-1], 0.0 if robust else np.nan
+        self.interruption = first_interruption(design.start[rows], stop, sweep.slots.time, survival)
         self.knots, self.event_times = sweep.slots.time, design.each_event(stop[event], rows[event])
 
     @property
@@ -68,6 +71,22 @@ class _ProductLimit(Process):
         return np.minimum.outer(self.variance(times), self.variance(times))
 
 
+def _warn_of_interruptions(labels: list[str], processes: list[_ProductLimit]) -> None:
+    found = [(label, p) for label, p in zip(labels, processes, strict=True) if p.interruption]
+    if not found:
+        return
+    label, process = found[0]
+    empty, entry = cast(tuple[float, float], process.interruption)
+    dead = np.isinf(process.value(np.array([empty]))[0])
+    effect = "stays at 0 whatever becomes of them" if dead else "misses any events in between"
+    others = f" The same holds for {listing(label for label, _ in found[1:])}." * (len(found) > 1)
+    warn(
+        f"The risk set of {label!r} empties at time {empty:g}, and others enter from {entry:g}, so "
+        f"the curve {effect}.{others} Read it only up to then, or estimate survival given a later "
+        "time t: keep the rows that end after t, and start them no earlier than t."
+    )
+
+
 def kaplan_meier(
     formula: str,
     data: Any,
@@ -84,7 +103,7 @@ def kaplan_meier(
     """Estimate a survival curve for each group, without a model.
 
     Errors are Greenwood's, or the infinitesimal jackknife's with clusters, sampling weights or
-    repeated events.
+    repeated events. A curve is NaN past its last follow-up, unless it has reached 0.
 
     Parameters
     ----------
@@ -113,5 +132,6 @@ def kaplan_meier(
     design = build_design(parsed, data, keywords, caller_variables())
     labels = [label or "all" for label in design.recipe.encoder.strata_labels]
     processes = [_ProductLimit(design, s, design.needs_robust) for s in range(design.n_strata)]
+    _warn_of_interruptions(labels, processes)
     everywhere = design.event_times if design.n_events else np.unique(design.stop)
     return Curve(design, PREDICTIONS["survival"], labels, processes, times, grid=everywhere)

@@ -79,9 +79,8 @@ class Curve:
 
     def _values(self, number: int) -> Floats:
         process, times = self._processes[number], self._snapped_times
-        return self._at_times(
-            process.value, (times >= process.span[0]) & (times <= process.span[1])
-        )
+        last = np.inf if process.reaches_zero else process.span[1]
+        return self._at_times(process.value, (times >= process.span[0]) & (times <= last))
 
     def _evaluate(self, number: int) -> tuple[Floats, Floats]:
         """Give one process and its variance at the curve's times."""
@@ -136,6 +135,7 @@ class Curve:
             margin = ndtri(1 - alpha / 2) * error
             lower, upper = quantity.interval(value, margin, transformed, near_zero)
             se, estimate = error * quantity.stretch(value), quantity.shown(value)
+            se[np.isposinf(value)] = self._processes[number].error_at_zero
             frames.append(self._rows(number, estimate=estimate, se=se, lower=lower, upper=upper))
         return frames
 
@@ -294,7 +294,8 @@ class Curve:
         Parameters
         ----------
         tau : float
-            The horizon. The result is NaN if it lies past the last follow-up.
+            The horizon. The result is NaN if it lies past the last follow-up, unless survival
+            has reached 0.
         alpha : float
             One minus the confidence level.
 
@@ -328,11 +329,16 @@ class Curve:
         check_alpha(alpha)
         rows = np.full((len(windows), 2), np.nan)
         for row, process, (first, last) in zip(rows, self._processes, windows, strict=True):
+            width = last - first
+            if process.reaches_zero and self._quantity.survival:  # There is no area beyond.
+                last = min(last, process.span[1])
+                if first >= last:
+                    row[:] = 0, process.error_at_zero
             if not process.span[0] <= first < last <= process.span[1]:
                 continue
             shown = Survival(process) if self._quantity.survival else process
             times, weights = _quadrature(process.knots, first, last)
-            weights /= last - first if mean else 1
+            weights /= width if mean else 1
             row[:] = (
                 shown.value(times) @ weights,
                 np.linalg.norm(shown.summed_influence(times, weights)),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survform._arrays import Floats, Ints, blocks, thin
+from survform._columns import read_column
 from survform._design.frames import long_frame
 from survform._design.paths import Paths
 from survform._errors import DataError, listing, nearest
@@ -89,9 +90,9 @@ def _groups(fit: Fit, by: Any) -> dict[str, Ints]:
             )
         values = frame[by]
     elif isinstance(by, pd.Series) and by.index.is_unique and design.labels.isin(by.index).all():
-        values = by.reindex(design.labels)
-    elif np.shape(by) == (len(design),):
-        values = pd.Series(by)
+        values = read_column("by", by.reindex(design.labels)).rename(by.name)
+    elif np.ndim(by) == 1 and len(by) == len(design):
+        values = read_column("by", by).rename(getattr(by, "name", None) or None)
     else:
         raise DataError("by= must name a column, or hold a value for each row of design_frame().")
     prefix = "" if values.name is None else f"{values.name}="

@@ -18,3 +18,19 @@ def product_limit(sweep: Sweep) -> Floats:
     """Give the survival before the first slot, which is 1, and after each slot."""
     surviving = 1 - sweep.jump
     return np.cumprod(np.append(1.0, np.where(surviving > 1e-13, surviving, 0.0)))
+
+
+def first_interruption(
+    start: Floats, stop: Floats, times: Floats, survival: Floats
+) -> tuple[float, float] | None:
+    """Find when the risk set first empties with rows yet to enter, and when the next one does.
+
+    It is empty in a gap between the rows, and when all who are at risk fail at one of the `times`.
+    """
+    if not start.any():
+        return None
+    order = np.argsort(start)
+    entry, reach = start[order][1:], np.maximum.accumulate(stop[order])[:-1]
+    empty = np.append(reach[entry > reach], times[survival[1:] == 0]).min(initial=np.inf)
+    later = entry[(entry >= empty) & (entry > 0)]
+    return (float(empty), float(later[0])) if len(later) else None

@@ -66,7 +66,9 @@ def test_the_rules_for_visits():
         ("e", 0, 1, 1),  # Nobody's.
     ]
     labs = pd.DataFrame(labs, columns=["id", "at", "x", "y"])
-    assert long(subjects, labs) == [
+    with pytest.warns(UserWarning, match="no usable visit for subjects 'c', 'd'"):
+        rows = long(subjects, labs)
+    assert rows == [
         ["a", 0, 4, 0, 1, 1],
         ["a", 4, 10, 1, 1, 2],
         ["b", 2, 3, 0, 5, 1],

@@ -1,0 +1,217 @@
+"""Read the event indicator, and catch the ways in which its codes get mistaken."""
+
+import ast
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Floats
+from survform._design.recipe import Recipe
+from survform._design.response import evaluate, in_place
+from survform._design.table import Frame
+from survform._errors import DataError, listing, nearest, quoted, rows_at
+from survform._formula.scope import Scope
+from survform._formula.values import is_numeric, spelling
+
+_FLAGS = {"true": 1, "yes": 1, "1": 1, "1.0": 1, "false": 0, "no": 0, "0": 0, "0.0": 0}
+_YES = {"1", "1.0", "checked", "t", "true", "y", "yes"}
+_NO = {"0", "0.0", "f", "false", "n", "no", "unchecked"}
+_EVENTS = {"dead", "death", "deceased", "died", "event", "expired", "failed", "failure"}
+_CENSORING = re.compile(
+    r"cnsr|(?<!un)(?<!un_)(?<!non)(?<!non_)(?<!not)(?<!not_)(?<!li)cens(or|ur|(?![a-z]))"
+    r"|^(is_?|still_?)?(alive|survived)$"
+)
+_MANY_CODES = 20
+_BLANKS = "If blanks tell the events from the censored, write"
+
+
+def read_event(recipe: Recipe, frame: Frame, labels: pd.Index) -> Floats:
+    """Return 1 for an event, 0 for none and NaN where it is not known."""
+    code, scope = recipe.event, recipe.scope
+    if code is None:
+        return np.ones(len(labels))
+    values, known = evaluate(code, scope, frame, len(labels))
+    if is_numeric(values) and ((flags := values.values) == (flags != 0)).all():
+        event = flags.astype(float)
+    else:
+        codes, found = pd.factorize(values)
+        event = np.array([*(_FLAGS.get(_word(each), -1) for each in found), np.nan])[codes]
+        if (odd := event < 0).any():
+            raise DataError(
+                f"The event {scope.show(code)!r} must be 0/1, true/false or yes/no, but its codes "
+                f"are {listing(_in_order(found), 8)}, as in {rows_at(labels[known][odd])}. "
+                + _how_to_say(recipe, code, _in_order(found), not known.all())
+            )
+    if code not in frame:
+        _refuse_absent_codes(code, scope, frame, event)
+    return in_place(event, known)
+
+
+def _word(code: Any) -> str:
+    """Reduce a code such as ' Yes' or '1:DECEASED' to its word."""
+    return re.sub(r"^\d+\s*[-:=.,]\s*(?=[a-z])", "", str(code).strip().lower())
+
+
+def _in_order(codes: Any) -> list[Any]:
+    listed = [int(c) if isinstance(c, float) and c.is_integer() else c for c in codes.tolist()]
+    return sorted(
+        listed, key=lambda c: (0, c, "") if isinstance(c, int | float) else (1, 0, str(c))
+    )
+
+
+def _codes(column: pd.Series) -> list[Any]:
+    return _in_order(pd.Index(column.dropna().unique()))
+
+
+def _says_censoring(name: str) -> bool:
+    return bool(_CENSORING.search(re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()))
+
+
+def _response_with(recipe: Recipe, event: str) -> str:
+    response = recipe.formula.response
+    return f"{response.kind}({', '.join(filter(None, (response.start, response.stop, event)))})"
+
+
+def _comparison(recipe: Recipe, codes: Sequence[Any]) -> str:
+    """Write the response in which these codes are the event."""
+    text = str(recipe.formula.response.event)
+    text = text if recipe.event in recipe.scope.column_of else f"({text})"
+    test = f" == {codes[0]!r}" if len(codes) == 1 else f".isin({list(codes)!r})"
+    return _response_with(recipe, text + test)
+
+
+def _by_presence(name: str) -> str:
+    return quoted(name) + (".isna()" if _says_censoring(name) else ".notna()")
+
+
+def _how_to_say(recipe: Recipe, code: str, codes: list[Any], has_gaps: bool) -> str:
+    """Advise on the event's code, and name one only where a convention or the word tells it."""
+    text = recipe.formula.response.event
+    if all(isinstance(each, pd.Timestamp) for each in codes) or (len(codes) == 1 and has_gaps):
+        written = _response_with(recipe, _by_presence(recipe.scope.show(code)))
+        return f"{_BLANKS} {written}."
+    censoring = _says_censoring(recipe.scope.show(code))
+    likely = [each for each in codes if _word(each) in _EVENTS]
+    if not likely and censoring:
+        likely = [each for each in codes if _word(each) in _NO]
+    elif not likely and set(codes) in ({1, 2}, {0, 2}, {0, 1, 2}):
+        likely = [2]
+    elif not likely and any(_word(each) in _NO for each in codes) and 2 not in codes:
+        likely = [each for each in codes if _word(each) in _YES]
+    if len(codes) > _MANY_CODES and not isinstance(codes[0], str):
+        return "It looks like a time: the event comes last, as in Surv(time, event)."
+    example = _response_with(recipe, f"{text} == code") + " with that code"
+    if likely:
+        example = f"{_comparison(recipe, likely)} if it is {listing(likely)}"
+    return f"Say which code is the event: write {example}." + (
+        " All others then count as censored, so first make any that means unknown missing."
+        * (len(codes) > 2)
+    )
+
+
+def censoring_notes(recipe: Recipe, frame: Frame) -> list[str]:
+    """Tell of an event that is a column such as CDISC's CNSR, where 1 means no event."""
+    code = recipe.event
+    if code not in frame or not _says_censoring(name := recipe.scope.show(code)):
+        return []
+    codes = _codes(frame[code])
+    no, yes = ([c for c in codes if _word(c) in words] for words in (_NO, _YES))
+    return [
+        f"{name!r} is read as true for an event, but its name suggests the opposite. If it marks "
+        f"the censored, write {_comparison(recipe, no or [0])}; if it does mark the events, say "
+        f"so with {_comparison(recipe, yes or [1])}."
+    ]
+
+
+def _compared(code: str, scope: Scope) -> dict[str, list[Any]]:
+    """Find the codes with which each column is compared, by ==, !=, eq, ne or isin."""
+    pairs: list[list[ast.expr]] = []
+    for node in ast.walk(ast.parse(code, mode="eval")):
+        match node:
+            case ast.Compare(left, [ast.Eq() | ast.NotEq()], [right]):
+                pairs += [[left, right], [right, left]]
+            case ast.Call(ast.Attribute(owner, "eq" | "ne" | "isin"), arguments):
+                pairs.append([owner, *arguments][-2:])
+    compared: dict[str, list[Any]] = defaultdict(list)
+    for pair in pairs:
+        column, other = ast.unparse(pair[0]), ast.unparse(pair[-1])
+        if column in scope.column_of and not scope.columns_in(other):
+            with suppress(DataError):  # It may be a variable of the expression's own.
+                value = scope.evaluate(other, {})
+                compared[column] += list(value) if pd.api.types.is_list_like(value) else [value]
+    return compared
+
+
+def _refuse_absent_codes(code: str, scope: Scope, frame: Frame, event: Floats) -> None:
+    """Refuse an event that looks for a code which the data spell otherwise, or lack."""
+    aliases, compared = scope.columns_in(code), _compared(code, scope)
+    for alias in aliases:
+        column, wanted = frame[alias], compared.get(alias, [])
+        hopeless = len(aliases) == 1 and not event.any()
+        if column.dtype.kind in "mM" or not (wanted or hopeless):
+            continue
+        name, present = scope.show(alias), _codes(column)
+        if not present or {*present, *wanted} <= {0, 1}:  # A flag may well be false throughout.
+            continue
+        absent = [each for each in wanted if each not in present]
+        others = [each for each in present if each not in wanted and isinstance(each, str)]
+        misspelt = [each for each in absent if isinstance(each, str) and nearest(each, others)]
+        if misspelt or len(absent) == len(wanted):
+            sought = misspelt or absent
+            raise DataError(
+                f"The event {scope.show(code)} "
+                + (
+                    f"looks for {listing(sought)}, which no row has"
+                    if sought
+                    else "holds in no row"
+                )
+                + f": the codes of {name!r} are {listing(present, 12)}."
+                + (nearest(misspelt[0], others) if misspelt else "")
+                + " Use those codes or, if the event is truly absent, a column of 0 and 1."
+            )
+
+
+def spelling_notes(recipe: Recipe, frame: Frame) -> list[str]:
+    """Tell of rows that miss the event's code only by how it is spelt."""
+    code, scope, notes = recipe.event, recipe.scope, []
+    for alias, wanted in ({} if code is None or code in frame else _compared(code, scope)).items():
+        if frame[alias].dtype.kind != "O":
+            continue
+        spellings = set(map(spelling, wanted))
+        twins = [c for c in _codes(frame[alias]) if c not in wanted and spelling(c) in spellings]
+        if twins:
+            notes.append(
+                f"{scope.show(alias)!r} also has the code {listing(twins)}, which is not counted "
+                f"as {listing(wanted)}. If they are the same, compare with "
+                f".isin({[*wanted, *twins]!r})."
+            )
+    return notes
+
+
+def blank_censoring_notes(
+    recipe: Recipe, stop: Floats, event: Floats, labels: pd.Index
+) -> list[str]:
+    """Tell of data in which only those with an event have an outcome, so that all seem to fail."""
+    if recipe.event is None or recipe.formula.event_model is not None:
+        return []
+    timed = ~np.isnan(stop)
+    if (timed & (event == 0)).any() or not (timed & (event == 1)).any():
+        return []
+    response, aliases = recipe.formula.response, recipe.scope.columns_in(recipe.event)
+    if (lost := timed & np.isnan(event)).any():
+        name = recipe.scope.show(aliases[0])
+        written = _response_with(recipe, _by_presence(name))
+        advice = f"{name!r} is missing there. {_BLANKS} {written}"
+    elif (lost := event == 0).any():
+        advice = (
+            f"{response.stop!r} is missing there. Give the censored their last time of follow-up, "
+            "as death_date.fillna(last_contact) does"
+        )
+    else:
+        return []
+    return [f"Only events are left after dropping {rows_at(labels[lost])}: {advice}."]
