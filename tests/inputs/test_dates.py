@@ -1,0 +1,151 @@
+"""Dates: zones, far-off placeholders, and visits that are recorded by date."""
+
+import datetime as dt
+import pickle
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_allclose
+
+import survform as sf
+from tests.support.families import STUDY, WITH_VISITS
+
+DATES = "Surv(exit - entry, status) ~ "
+ENTRY = pd.Timestamp("2020-01-01") + pd.to_timedelta(STUDY.id, unit="D")
+DATED = STUDY.assign(entry=ENTRY, exit=ENTRY + pd.to_timedelta(STUDY.time, unit="D"))
+TABLES = [
+    pd.DataFrame,
+    pl.from_pandas,
+    pa.Table.from_pandas,
+    lambda data: data.astype(object),
+    lambda data: data.convert_dtypes(dtype_backend="pyarrow"),
+]
+in_each_table = pytest.mark.parametrize(
+    "table", TABLES, ids=["pandas", "polars", "arrow", "objects", "arrow in pandas"]
+)
+
+
+def zoned(zone, *names):
+    return DATED.assign(**{name: DATED[name].dt.tz_localize(zone) for name in names})
+
+
+@in_each_table
+def test_a_change_of_the_clocks_does_not_shorten_a_day(table):
+    rows = sf.to_long(DATES + "x", table(zoned("Europe/Berlin", "entry", "exit")))
+    assert rows.stop.tolist() == STUDY.time.tolist()
+
+
+@in_each_table
+def test_moments_in_two_zones_are_apart_by_the_time_elapsed(table):
+    data = zoned("UTC", "entry", "exit")
+    data = data.assign(exit=data.exit.dt.tz_convert("America/New_York"))
+    assert sf.to_long(DATES + "x", table(data)).stop.tolist() == STUDY.time.tolist()
+
+
+@in_each_table
+def test_a_date_keeps_its_local_day(table):
+    data = zoned("Asia/Tokyo", "entry").assign(x=STUDY.x.mask(STUDY.id == 3))
+    terms = "x + I(entry.dt.day) + I(entry >= '2020-03-01')"
+    rows = sf.hazard("Surv(time, status) ~ " + terms, table(data)).design_frame()
+    assert_allclose(
+        rows.iloc[:, -2:].to_numpy(float).T, [ENTRY.drop(3).dt.day, STUDY.id.drop(3) >= 60]
+    )
+
+
+@in_each_table
+@pytest.mark.parametrize("formula", [DATES + "x", "Surv(time, status) ~ I(exit > entry)"])
+def test_a_date_without_a_zone_is_not_mixed_with_one_that_has(table, formula):
+    with pytest.raises(sf.DataError, match=r"time zone.*'exit' has one"):
+        sf.to_long(formula, table(zoned("Asia/Tokyo", "exit")))
+
+
+def test_offsets_that_differ_within_a_column():
+    moments = ["2020-03-28T12:00+01:00", "2020-03-30T13:00+02:00"]
+    data = {"exit": list(map(dt.datetime.fromisoformat, moments)), "status": 1}
+    entry = dt.datetime(2020, 3, 27, 11, tzinfo=ZoneInfo("UTC"))
+    assert sf.to_long(DATES + "1", data | {"entry": entry}).stop.tolist() == [1, 3]
+
+
+OPEN = [dt.date(2020, 1, 11), dt.date(9999, 12, 31), None]
+OPEN_ENDS = {
+    "objects": lambda: pd.Series(OPEN),
+    "seconds": lambda: np.array(OPEN, dtype="M8[s]"),
+    "polars": lambda: pl.Series(OPEN),
+    "arrow": lambda: pa.array(OPEN, pa.date64()),
+    "arrow in pandas": lambda: pd.Series(OPEN, dtype="date32[pyarrow]"),
+}
+
+
+@pytest.mark.parametrize("name", OPEN_ENDS)
+def test_the_year_9999(name):
+    entry = np.array(["2020-01-01"] * 3, dtype="M8[ns]")
+    data = {"entry": entry, "exit": OPEN_ENDS[name](), "status": [1, 0, 0]}
+    with pytest.warns(UserWarning, match=r"'9999-12-31' in row 1.*exit.clip\(upper=last_day\)"):
+        rows = sf.to_long(DATES + "1", data)
+    assert rows.stop.tolist() == [10, (OPEN[1] - dt.date(2020, 1, 1)).days]
+    last_day = pd.Timestamp("2020-01-31")  # noqa: F841
+    rows = sf.to_long("Surv(exit.clip(upper=last_day) - entry, status) ~ 1", data)
+    assert rows.stop.tolist() == [10, 30]
+
+
+def test_a_duration_that_is_divided_is_exact_and_no_longer_in_days():
+    data = DATED.assign(entry=ENTRY.dt.date, exit=DATED.exit.astype("M8[s]"))
+    model = sf.hazard("Surv((exit - entry) / 365.25, status) ~ x", data)
+    assert_allclose(model.design_frame().stop, STUDY.time / 365.25, rtol=1e-8)
+    assert "days" not in str(model.fit().summary())
+
+
+def test_dates_stored_as_a_factor():
+    data = DATED.astype({"entry": "category", "exit": "category"})
+    assert sf.to_long(DATES + "x", data).stop.tolist() == STUDY.time.tolist()
+
+
+LABS = pd.DataFrame({"id": np.repeat(STUDY.id, 3), "day": np.tile([-2, 10, 40], 160)})
+LABS = LABS.assign(y=np.random.default_rng(0).normal(size=480), drawn=ENTRY)
+LABS = LABS.assign(drawn=LABS.drawn + pd.to_timedelta(LABS.day, unit="D")).reset_index(drop=True)
+BY_DATE = {"id": "id", "visit_time": "drawn - entry"}
+
+
+@pytest.mark.parametrize("family", WITH_VISITS, ids=repr)
+def test_visits_by_date_in_fitting_and_in_prediction(family):
+    terms, subjects, labs = "ph(x + y)", DATED[::-1], LABS.drop(columns="day")
+    expected = family.fit(STUDY, terms, id="id", visit_time="day", visits=LABS)
+    want = expected.predict(STUDY[:2], [20, 60], visits=LABS)
+    for data, visits in ((subjects, labs), (subjects.merge(labs), None)):
+        fit = family.fit(data, terms, "Surv(exit - entry, status)", visits=visits, **BY_DATE)
+        assert_allclose(fit.params, expected.params, rtol=1e-7)
+        fit, new = pickle.loads(pickle.dumps(fit)), DATED[:2][["id", "entry", "x"]]
+        assert_allclose(fit.predict(new, [20, 60], visits=labs), want, rtol=1e-7)
+        assert_allclose(fit.predict(new.merge(labs), [20, 60]), want, rtol=1e-7)
+        assert fit.predict(new.assign(y=0), 20).shape == (1, 2)
+        with pytest.raises(sf.DataError, match="no column 'entry'"):
+            fit.predict(new.merge(labs).drop(columns="entry"), 20)
+
+
+def long(data=DATED, visits=LABS, response="Surv(time, status)", **keywords):
+    rows = sf.to_long(response + " ~ y", data, visits=visits, **BY_DATE | keywords)
+    return rows.to_numpy(dtype=float)
+
+
+def test_other_ways_to_time_visits():
+    expected = long(visit_time="day")
+    assert_allclose(long(pl.from_pandas(DATED), pa.Table.from_pandas(LABS)), expected)
+    assert_allclose(long(visit_time="(drawn - entry).dt.days"), expected)
+    assert_allclose(long(visit_time=pl.Series(LABS.day.to_numpy())), expected)
+    named = LABS.rename(columns={"day": "day-1 (d)", "drawn": "lab date"})
+    assert_allclose(long(visits=named, visit_time="day-1 (d)"), expected)
+    assert_allclose(long(visits=named, visit_time="`lab date` - entry"), expected)
+    weeks = long(response="Surv(time / 7, status)", visit_time="day / 7")
+    assert_allclose(weeks * [1, 7, 7, 1, 1], expected)
+    strays = pd.concat([LABS, LABS[:2].assign(id=[999, np.nan])])
+    assert_allclose(long(visits=strays), expected)
+
+
+def test_an_origin_on_one_of_a_subjects_rows_serves_them_all():
+    rows = DATED.merge(LABS)
+    rows = rows.assign(entry=rows.entry.where(rows.day < 0))
+    assert_allclose(long(rows, None, "Surv(exit - entry, status)"), long(visit_time="day"))
