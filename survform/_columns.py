@@ -1,7 +1,7 @@
 """Reduce a column of any container and type to a few plain dtypes, keeping what it means."""
 
 import re
-from collections.abc import Iterator, KeysView, Set, ValuesView
+from collections.abc import Iterator, KeysView, Mapping, Set, Sized, ValuesView
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from decimal import Decimal
@@ -21,6 +21,13 @@ _SAS_ZERO = 16.0**-65  # What pandas makes of a 0 in a transport file.
 _NUMPY = frozenset(map(np.dtype, (bool, np.int64, np.float64)))
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _CODE = re.compile(r"\s*(0\d|\d{16})")
+
+
+def is_column(values: Any) -> bool:
+    """Say whether this is a sequence of one dimension, without converting it."""
+    listed = pd.api.types.is_list_like(values, allow_sets=False) and isinstance(values, Sized)
+    flat = len(getattr(values, "shape", [0])) == 1
+    return listed and flat and not isinstance(values, Mapping)
 
 
 def read_column(name: str, values: Any) -> pd.Series:

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from survform._arrays import Bools
 from survform._design.table import Frame
@@ -31,6 +32,10 @@ def as_calendar_days(frame: Frame) -> Frame | None:
     return None
 
 
+def without_zone(dates: pd.Series) -> NDArray[np.datetime64]:
+    return dates.to_numpy(dtype="M8[us]")
+
+
 def far_off(dates: pd.Series) -> Bools:
     """Mark dates such as 9999-12-31, which stand for an end that has not come."""
-    return dates.values >= np.datetime64(str(_FAR_YEAR), "us")
+    return without_zone(dates) >= np.datetime64(str(_FAR_YEAR), "us")

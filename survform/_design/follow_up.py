@@ -98,7 +98,7 @@ def read_follow_up(
     gaps |= {show(key): missing_in(rows.frame[key]) for key in needs if key in rows.frame}
     if response.kind != "Surv":
         gaps = whole_subjects(gaps, rows.subject)
-    elif keywords.id is not None and recipe.start is None and not repeated:
+    elif keywords.id is not None and not recipe.has_intervals and not repeated:
         notes += scattered_notes(data, keywords.id, gaps, rows.subject, subjects)
     # Where the response is repeated, rows are counted as visits and not again as subjects.
     tally = replace(dropped, counts={}) if repeated else dropped
@@ -106,7 +106,7 @@ def read_follow_up(
     followed = rows.subject if visits is not None else None
     rows = rows.select(dropped.record("no follow-up", _empty_rows(rows, recipe)))
     if keywords.id is not None:
-        refuse_overlaps(rows, subjects, has_start=recipe.start is not None)
+        refuse_overlaps(rows, subjects, has_start=recipe.has_intervals)
     if visits is not None and followed is not None:
         gaps = {show("visit_time"): np.isnan(visits.time), show("id"): visits.subject == UNKNOWN}
         visits = visits.select(dropped.incomplete(gaps, visits.labels))

@@ -114,8 +114,9 @@ def _from_intervals(recipe: Recipe, table: Table) -> tuple[Rows, pd.Index]:
     frame, _ = recipe.read_covariates(table, None)
     zeros, endless = np.zeros(len(table)), np.full(len(table), np.inf)
     start = _time_in(recipe.start, recipe, table)
-    has_intervals = start is not None and recipe.scope.columns_in(recipe.start or "")
-    stop = _time_in(recipe.stop, recipe, table) if has_intervals else None
+    stop = (
+        _time_in(recipe.stop, recipe, table) if start is not None and recipe.has_intervals else None
+    )
     subject, labels = np.arange(len(table)), table.labels
     if start is not None and stop is not None:
         (start, stop), _ = merge_close_times([start, stop])

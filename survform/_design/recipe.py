@@ -80,6 +80,11 @@ class Recipe:
         self.scope.resolve(code)
         return code
 
+    @property
+    def has_intervals(self) -> bool:
+        """Whether each row has a start of its own, so that several may be one subject's."""
+        return bool(self.scope.columns_in(self.start or ""))
+
     def read(self, table: Table, aliases: Iterable[str]) -> Frame:
         return {alias: table[self.scope.column_of[alias]] for alias in aliases}
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from survform._arrays import Bools, Floats
 from survform._columns import read_column
-from survform._design.dates import as_calendar_days, date_columns, far_off
+from survform._design.dates import as_calendar_days, date_columns, far_off, without_zone
 from survform._design.table import Frame, for_expressions, known_rows, take
 from survform._design.times import read_times
 from survform._errors import DataError, listing, quoted, rows_at
@@ -84,7 +84,7 @@ def placeholder_notes(code: str, scope: Scope, frame: Frame, labels: pd.Index) -
         moved = used | {alias: dates - far * np.timedelta64(400, "D")}
         before, after = (read_time(code, scope, f, labels)[0] for f in (used, moved))
         if (counted := np.abs(before - after) > 0).any():
-            name, day = scope.show(alias), np.datetime_as_string(dates.values[counted], "D")
+            name, day = scope.show(alias), np.datetime_as_string(without_zone(dates)[counted], "D")
             notes.append(
                 f"{name!r} is {listing(np.unique(day), 2)} in {rows_at(labels[counted])}, and "
                 "time is counted up to that date. If it stands for an open end, put the last day "

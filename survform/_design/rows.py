@@ -82,7 +82,7 @@ def refuse_overlaps(rows: Rows, subjects: pd.Index, has_start: bool, new: bool =
         advice = (
             "Each row must start at or after the stop of the one before."
             if has_start
-            else "Every row of Surv(time, event) starts at 0. For one row per visit pass "
+            else "Every row of this response starts at the same time. For one row per visit pass "
             "visit_time=; for intervals write Surv(start, stop, event)."
         )
         apart = "leave the id out" if new else "pass that column as cluster= and not id="

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survform._arrays import Bools, Ints
-from survform._columns import as_series, plain, settled
+from survform._columns import as_series, is_column, plain, settled
 from survform._decimals import is_narrow, undo_widening
 from survform._design.headers import absent_column
 from survform._errors import DataError, FormulaError
@@ -84,7 +84,7 @@ class Table:
         """Read an argument that is a column's name, or else one value for each row."""
         if isinstance(given, str):
             return self[given]
-        if np.ndim(given) != 1 or len(given) != len(self):
+        if not is_column(given) or len(given) != len(self):
             raise DataError(
                 f"{keyword}= must name a column or hold one value for each of the "
                 f"{len(self):,} rows of {self.name}."
@@ -130,7 +130,7 @@ def known_rows(frame: Frame, keys: Iterable[str], n_rows: int) -> Bools:
 
 
 def missing_in(column: pd.Series) -> Bools:
-    values = column.values
+    values = _array(column)
     return np.isnan(values) if values.dtype in _PLAIN else pd.isna(values)
 
 
@@ -140,7 +140,7 @@ def _from_mapping(data: Mapping[Any, Any], name: str) -> pd.DataFrame:
         if not columns:
             return pd.DataFrame({key: as_series([value]) for key, value in data.items()}, index=[0])
         for key, value in columns.items():
-            if not isinstance(value, pd.Series | Mapping) and np.ndim(value) == 1:
+            if is_column(value) and not isinstance(value, pd.Series):
                 columns[key] = as_series(value).array
         return pd.DataFrame({**data, **columns})
     except (TypeError, ValueError) as error:

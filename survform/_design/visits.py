@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from survform._arrays import Bools, Floats, Ints, expand_ranges, order_by, run_ends, run_starts
 from survform._design.rows import Dropped, Rows, varying_subjects
-from survform._design.table import Frame, take
+from survform._design.table import Frame, missing_in, take
 from survform._errors import DataError, rows_at
 
 LATE_VISITS = "visits after follow-up"
@@ -66,7 +66,7 @@ def attach_visits(
     late = (visits.time >= end[visits.subject]) & (visits.time > 0)
     visits = visits.select(dropped.record(LATE_VISITS, late))
     visits = _carry_forward(visits, show, subjects)
-    gaps = {show(key): pd.isna(visits.frame[key].values) for key in needs if key in visits.frame}
+    gaps = {show(key): missing_in(visits.frame[key]) for key in needs if key in visits.frame}
     visits = visits.select(dropped.incomplete(gaps, visits.labels))
     return _intersect(episodes, visits)
 
@@ -92,11 +92,11 @@ def _carry_forward(visits: Visits, show: Callable[[str], str], subjects: pd.Inde
     occasion = np.cumsum(run_starts(visits.subject, visits.time))
     filled: Frame = {}
     for key, column in visits.frame.items():
-        known = pd.notna(column.values)
+        known = ~missing_in(column)
         earlier, later = position[known][:-1], position[known][1:]
         together = occasion[earlier] == occasion[later]
         earlier, later = earlier[together], later[together]
-        if len(clash := later[np.asarray(column.values[earlier] != column.values[later])]):
+        if len(clash := later[np.asarray(column.array[earlier] != column.array[later])]):
             raise DataError(
                 f"Two visits at one time disagree on {show(key)!r} for "
                 f"{rows_at(subjects[np.unique(visits.subject[clash])], 'subject')}, as in "

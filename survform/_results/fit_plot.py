@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survform._arrays import Floats, Ints, blocks, thin
-from survform._columns import read_column
+from survform._columns import is_column, read_column
 from survform._design.frames import long_frame
 from survform._design.paths import Paths
 from survform._errors import DataError, listing, nearest
@@ -91,7 +91,7 @@ def _groups(fit: Fit, by: Any) -> dict[str, Ints]:
         values = frame[by]
     elif isinstance(by, pd.Series) and by.index.is_unique and design.labels.isin(by.index).all():
         values = read_column("by", by.reindex(design.labels)).rename(by.name)
-    elif np.ndim(by) == 1 and len(by) == len(design):
+    elif is_column(by) and len(by) == len(design):
         values = read_column("by", by).rename(getattr(by, "name", None) or None)
     else:
         raise DataError("by= must name a column, or hold a value for each row of design_frame().")

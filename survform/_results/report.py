@@ -81,7 +81,7 @@ def build_summary(
     if design.dropped:
         reasons = (f"{count:,} ({reason})" for reason, count in design.dropped.items())
         notes.insert(0, f"Rows dropped: {', '.join(reasons)}.")
-    if design.recipe.start is not None and "id" not in design.given:
+    if design.recipe.has_intervals and "id" not in design.given:
         notes.append("Without id=, each row counts as a subject.")
     subtitles = [design.recipe.formula.text, description.equation]
     return Summary(description.title, subtitles, facts, warnings, sections, notes)

@@ -104,7 +104,8 @@ def test_spare_codes_and_absent_events_are_no_fault():
 def test_one_entry_time_for_all(family):
     data = STUDY[STUDY.time > 20].assign(entry=20)
     column, number = (
-        family.model(data, "ph(x)", f"Surv({entry}, time, status)") for entry in ("entry", 20)
+        family.model(data, "ph(x)", f"Surv({entry}, time, status)", id=id)
+        for entry, id in (("entry", "id"), (20, None))
     )
     pd.testing.assert_frame_equal(number.design_frame(), column.design_frame())
 
