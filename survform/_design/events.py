@@ -164,7 +164,8 @@ def _refuse_absent_codes(code: str, scope: Scope, frame: Frame, event: Floats) -
         if misspelt or len(absent) == len(wanted):
             sought = misspelt or absent
             raise DataError(
-                f"The event {scope.show(code)} "
+                "There are no events. " * (not event.any())
+                + f"The event {scope.show(code)} "
                 + (
                     f"looks for {listing(sought)}, which no row has"
                     if sought
