@@ -1,5 +1,6 @@
 """Reach the user's code that called into the package, however deep the call."""
 
+import inspect
 import os
 import sys
 import warnings
@@ -8,19 +9,30 @@ from collections.abc import Mapping
 from types import FrameType
 from typing import Any
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+import statsmodels
+
+# statsmodels builds models for the user, as in multiple imputation.
+_PACKAGES = tuple(os.path.dirname(file) + os.sep for file in (__file__, statsmodels.__file__))
 
 
 def _outside() -> tuple[FrameType, int]:
     frame, level = sys._getframe(1), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGES):
         frame, level = frame.f_back, level + 1
     return frame, level
 
 
 def caller_variables() -> Mapping[str, Any]:
-    frame, _ = _outside()
-    return ChainMap(dict(frame.f_locals), frame.f_globals)
+    """Give the names that the caller could have written in place of the formula."""
+    inner, _ = _outside()
+    scopes, outer = [dict(inner.f_locals)], inner.f_back
+    # A comprehension or an inner function holds only those outer variables that its code names.
+    while outer is not None and inner.f_code.co_flags & inspect.CO_NESTED:
+        if any(constant is inner.f_code for constant in outer.f_code.co_consts):
+            inner = outer
+            scopes.append(dict(inner.f_locals))
+        outer = outer.f_back
+    return ChainMap(*scopes, inner.f_globals)
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -95,10 +95,11 @@ def _encode(
 ) -> tuple[Rows, Encoded, Floats, list[str]]:
     """Code the rows, first dropping any where an expression such as log(-1) is undefined."""
     notes: list[str] = []
+    earlier = earlier_for_events = None
     while len(rows):
         rows = replace(rows, frame=for_expressions(rows.frame))
-        encoded = recipe.encoder.learn(rows.frame, rows.labels)
-        for_events = recipe.event_encoder.learn(rows.frame, rows.labels)
+        encoded = recipe.encoder.learn(rows.frame, rows.labels, earlier)
+        for_events = recipe.event_encoder.learn(rows.frame, rows.labels, earlier_for_events)
         if not (undefined := encoded.undefined | for_events.undefined):
             return rows, encoded, for_events.values, notes
         if recipe.formula.response.kind != "Surv":
@@ -111,6 +112,7 @@ def _encode(
             )
             warn(notes[-1])
         rows = rows.select(keep)
+        earlier, earlier_for_events = encoded.evaluated_in(keep), for_events.evaluated_in(keep)
     raise DataError(f"No rows are left to fit: {listing(undefined)} is undefined. Correct it.")
 
 

@@ -38,6 +38,8 @@ def read_event(recipe: Recipe, frame: Frame, labels: pd.Index) -> Floats:
     values, known = evaluate(code, scope, frame, len(labels))
     if is_numeric(values) and ((flags := values.values) == (flags != 0)).all():
         event = flags.astype(float)
+    elif _adds_conditions(code, scope, frame, len(labels)):
+        event = np.sign(values.to_numpy(dtype=float))
     else:
         codes, found = pd.factorize(values)
         event = np.array([*(_FLAGS.get(_word(each), -1) for each in found), np.nan])[codes]
@@ -50,6 +52,20 @@ def read_event(recipe: Recipe, frame: Frame, labels: pd.Index) -> Floats:
     if code not in frame:
         _refuse_absent_codes(code, scope, frame, event)
     return in_place(event, known)
+
+
+def _adds_conditions(code: str, scope: Scope, frame: Frame, n_rows: int) -> bool:
+    """Say whether the event is a sum such as ``(a == 1) + (b == 1)``, of which any will do."""
+    match ast.parse(code, mode="eval").body:
+        case ast.BinOp(left, ast.Add(), right):
+            return all(
+                _adds_conditions(side, scope, frame, n_rows)
+                or (
+                    scope.columns_in(side) and evaluate(side, scope, frame, n_rows)[0].dtype == bool
+                )
+                for side in map(ast.unparse, (left, right))
+            )
+    return False
 
 
 def _word(code: Any) -> str:

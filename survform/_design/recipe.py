@@ -10,10 +10,9 @@ from survform._design.response import bind_entry
 from survform._design.table import Frame, Table, explain_absence
 from survform._errors import DataError, FormulaError, check_choice
 from survform._formula.encoder import Encoder
-from survform._formula.parse import Formula
+from survform._formula.parse import Formula, strata_columns
 from survform._formula.scope import Scope
 from survform._formula.terms import expand_terms
-from survform._formula.text import split
 
 _OPERATION = re.compile(r"[-+*/(`]|\.dt\.")
 
@@ -40,6 +39,14 @@ class Keywords:
             raise DataError("With visits=, id= must name a column of both tables.")
 
 
+def _is_column(tables: list[Table], other: Any, name: str) -> bool:
+    try:
+        column = Table(other)[name]
+    except (DataError, FormulaError):
+        return False
+    return any(name in table.columns and table[name].equals(column) for table in tables)
+
+
 class Recipe:
     """Bound code for the response and the right side, and the names of the layout's columns."""
 
@@ -50,7 +57,8 @@ class Recipe:
         self.id = keywords.id if isinstance(keywords.id, str) else None
         self.visit_time = keywords.visit_time if isinstance(keywords.visit_time, str) else None
         columns = [column for table in tables for column in table.columns]
-        self.scope = Scope(columns, context, len(tables[0]), partial(explain_absence, tables))
+        absent, is_column = partial(explain_absence, tables), partial(_is_column, tables)
+        self.scope = Scope(columns, context, len(tables[0]), absent, is_column)
         response = formula.response
         self.stop = self._bind(response.stop)
         self.start = None if response.start is None else bind_entry(response.start, self.scope)
@@ -65,8 +73,7 @@ class Recipe:
             self._bind(part)
             for block in formula.blocks
             if block.role == "strata"
-            for _, part in split(block.inside, "+:*")
-            if part != "1"
+            for part in strata_columns(block.inside)
         ]
         offsets = [self._bind(block.inside) for block in formula.blocks if block.role == "offset"]
         terms = expand_terms(formula.blocks, self.scope)
@@ -76,9 +83,7 @@ class Recipe:
         self.scope.release_caller()
 
     def _bind(self, text: str) -> str:
-        code = self.scope.bind(text)
-        self.scope.resolve(code)
-        return code
+        return self.scope.resolve(self.scope.bind(text))
 
     @property
     def has_intervals(self) -> bool:

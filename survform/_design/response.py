@@ -20,8 +20,7 @@ from survform._formula.values import as_numbers, explain_failure
 
 def bind_entry(text: str, scope: Scope) -> str:
     """Bind the start of a response, which may be one time for all."""
-    code = scope.bind(text)
-    scope.resolve(code, needs_column=False)
+    code = scope.resolve(scope.bind(text), needs_column=False)
     if scope.columns_in(code):
         return code
     value = scope.constant(text)

@@ -44,7 +44,7 @@ class NaturalSpline:
 class Given:
     """The one function of a ``tt`` term."""
 
-    function: TimeFunction
+    function: Callable[[Floats], Floats]
 
     def __call__(self, times: Floats) -> Floats:
         return self.function(times)[:, None]
@@ -99,7 +99,8 @@ def _given(term: Term, function: TimeFunction, design: Design) -> Basis:
             f"{listing(design.event_times[~finite])}. Use a function that is finite there, "
             "such as np.log1p."
         )
-    return Basis(Given(function), np.zeros(1), np.empty(0), f"{function.name}(t)")
+    fitted = function.fitted_to(design.event_times)
+    return Basis(Given(fitted), np.zeros(1), np.empty(0), f"{function.name}(t)")
 
 
 def _steps(term: Term, design: Design) -> Steps:

@@ -1,27 +1,24 @@
 """Turn terms into numeric columns, and remember how, for new data."""
 
-import copy
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec, SimpleFormula
-from formulaic.materializers.types import FactorValues
-from formulaic.parser.types import Factor
-from formulaic.parser.types import Term as Product
 
 from survform._arrays import Bools, Floats, Ints, side_by_side
 from survform._errors import DataError, listing, rows_at
+from survform._formula.coding import Block, Part, Variable, blocks_of_terms, columns_of, product
+from survform._formula.evaluation import Frame
+from survform._formula.expression import Expression, positions_among, unseen_level
 from survform._formula.scope import Scope
-from survform._formula.terms import Term
+from survform._formula.terms import Term, is_strata
+from survform._formula.transforms import Polynomials
 from survform._formula.values import (
     as_levels,
     as_numbers,
-    explain_failure,
     is_numeric,
     is_text,
     refuse_numbers_as_text,
@@ -29,17 +26,19 @@ from survform._formula.values import (
 )
 from survform._limits import limits
 
-Frame = Mapping[str, pd.Series]
-
 _ONE_STRATUM = pd.MultiIndex.from_arrays([[0]])
 
 
 @dataclass(frozen=True)
 class Column:
-    """One column of the design: `text` is ``celltype[T.large]`` and `name` adds its role."""
+    """One column of the design: `text` is ``celltype[T.large]`` and `name` adds its role.
+
+    Its values are the product of its `parts`.
+    """
 
     term: Term
     text: str
+    parts: tuple[Part, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def name(self) -> str:
@@ -54,6 +53,13 @@ class Encoded:
     offset: Floats
     stratum: Ints
     undefined: dict[str, Bools]
+    evaluated: dict[str, tuple[Expression, Any]]
+
+    def evaluated_in(self, rows: Bools) -> dict[str, tuple[Expression, Any]]:
+        """Give each expression's values in some of the rows, for `Encoder.learn`."""
+        return {
+            code: (expression, value[rows]) for code, (expression, value) in self.evaluated.items()
+        }
 
 
 class Encoder:
@@ -64,15 +70,15 @@ class Encoder:
     ) -> None:
         self.scope, self.terms, self.strata, self.offsets = scope, terms, strata, offsets
         self.factors = list(dict.fromkeys(code for term in terms for code in term.factors))
-        codes = [*self.factors, *strata, *offsets]
+        self._codes = codes = list(dict.fromkeys([*self.factors, *strata, *offsets]))
         self.uses = list(dict.fromkeys(a for code in codes for a in scope.columns_in(code)))
         self.needs = list(dict.fromkeys(a for code in codes for a in scope.required_in(code)))
         self.columns: list[Column] = []
         self.strata_levels = _ONE_STRATUM
-        self._transform_state: dict[str, Any] = {}
+        self._expressions: dict[str, Expression] = {}
         self._levels: dict[str, pd.Index] = {}
+        self._strata_keys: dict[str, pd.Index] = {}
         self._text_columns: set[str] = set()
-        self._specs: dict[str | None, Any] = {}
 
     @property
     def strata_labels(self) -> list[str]:
@@ -85,122 +91,109 @@ class Encoder:
     def is_categorical(self, term: Term) -> bool:
         return all(code in self._levels for code in term.factors)
 
-    def learn(self, frame: Frame, labels: pd.Index) -> Encoded:
+    def learn(
+        self,
+        frame: Frame,
+        labels: pd.Index,
+        earlier: dict[str, tuple[Expression, Any]] | None = None,
+    ) -> Encoded:
         """Learn the coding from these rows, and code them.
 
-        If an expression is undefined in some rows, only those rows are reported.
+        If an expression is undefined in some rows, only those rows are reported. Without them
+        it learns anew, unless that would move its gaps, as with ``x.diff()`` or
+        ``log(center(x))``: then it keeps its `earlier` values.
         """
-        self._transform_state, self._levels, self._specs = {}, {}, {}
+        self._levels, self._strata_keys = {}, {}
         self._text_columns = {alias for alias in self.uses if _holds_text(frame[alias])}
-        return self._encode(frame, labels, self._transform_state, learning=True)
+        evaluated = {}
+        for code in self._codes:
+            before = (earlier or {}).get(code)
+            if before and before[0].fitted_rows:
+                evaluated[code] = before
+            elif code not in frame:
+                expression = Expression(self.scope, code)
+                value = _as_array(expression.learn(frame, labels))
+                moved = before and np.asarray(pd.isna(value)).any()
+                evaluated[code] = before if before and moved else (expression, value)
+        self._expressions = {code: pair[0] for code, pair in evaluated.items()}
+        values = {**frame, **{code: pair[1] for code, pair in evaluated.items()}}
+        return replace(self._encode(values, labels, learning=True), evaluated=evaluated)
 
     def apply(self, frame: Frame, labels: pd.Index) -> Encoded:
         """Code new rows as the training rows were coded."""
         for alias in self.uses:
             if alias not in self._text_columns and is_text(frame[alias]):
                 as_numbers(self.scope.show(alias), frame[alias])
-        # A copy, so that predictions on several threads share nothing that formulaic writes to.
-        return self._encode(frame, labels, copy.deepcopy(self._transform_state), learning=False)
+        values = {c: _as_array(e.apply(frame, labels)) for c, e in self._expressions.items()}
+        return self._encode({**frame, **values}, labels, learning=False)
 
-    def _encode(
-        self, frame: Frame, labels: pd.Index, state: dict[str, Any], learning: bool
-    ) -> Encoded:
+    def _encode(self, values: dict[str, Any], labels: pd.Index, learning: bool) -> Encoded:
         undefined: dict[str, Bools] = {}
 
-        def checked(code: str, levels_only: bool = False, numbers_only: bool = False) -> Any:
-            name, value = self.scope.show(code), self._evaluate(code, frame, state, len(labels))
-            if is_numeric(value) and not levels_only and code not in self._levels:
-                value = as_numbers(name, value)
-                if np.isfinite(value).all():
-                    return value
-            inner = _unwrap(value)
-            if (levels_only or numbers_only) and (isinstance(inner, dict) or np.ndim(inner) != 1):
+        def read(code: str, reader: Callable[..., Variable], single: bool = False) -> Variable:
+            name = self.scope.show(code)
+            if single and np.ndim(values[code]) != 1:
                 raise DataError(
-                    f"strata() and offset() take single columns, but {name} is several."
+                    f"strata() and offset() take single columns, but {name} is several. Write it "
+                    "as a term of its own."
                 )
-            if numbers_only:
-                value = as_numbers(name, inner)
-            elif levels_only or self._is_factor(code, value, learning):
-                value = self._with_levels(code, value, labels, learning)
-            else:
-                value = _with_numbers(name, value)
-            if (gaps := _undefined_rows(name, value, labels)).any():
+            variable = reader(code, name, values[code], labels, learning)
+            if (gaps := _undefined_rows(name, variable, labels)) is not None:
                 undefined[name] = gaps
-            return value
+            return variable
 
-        factors = {code: checked(code) for code in self.factors}
-        keys = [_unwrap(checked(code, levels_only=True)) for code in self.strata]
+        variables = {code: read(code, self._factor) for code in self.factors}
+        keys = [read(code, self._key, single=True) for code in self.strata]
         offset = np.zeros(len(labels))
         for code in self.offsets:
-            offset += checked(code, numbers_only=True)
+            offset += read(code, _numbers, single=True).values
         if learning and undefined:
-            return Encoded(np.empty((0, 0)), offset, np.empty(0, np.intp), undefined)
-        self._check_size(factors, len(labels))
-        values = self._matrix(factors, len(labels), learning)
-        return Encoded(values, offset, self._stratum(keys, labels, learning), undefined)
-
-    def _evaluate(self, code: str, frame: Frame, state: dict[str, Any], n_rows: int) -> Any:
-        try:
-            value = self.scope.evaluate(code, frame, state)
-        except DataError as error:
-            explain_failure(
-                {self.scope.show(a): frame[a] for a in self.scope.columns_in(code)}, error
-            )
-            raise
-        if code in frame:
-            return value
-        inner = _unwrap(value)
-        parts = list(inner.values()) if isinstance(inner, dict) else [inner]
-        if not parts or any(np.shape(part)[:1] != (n_rows,) for part in parts):
-            raise DataError(f"{self.scope.show(code)} must give one value for each row.")
-        return value
-
-    def _is_factor(self, code: str, value: Any, learning: bool) -> bool:
-        if not learning:
-            return code in self._levels
-        if isinstance(value, FactorValues):
-            return value.__formulaic_metadata__.kind is Factor.Kind.CATEGORICAL
-        if isinstance(value, dict) or np.ndim(value) != 1:
-            return False
-        series = pd.Series(value).infer_objects()
-        if is_text(series):
-            refuse_numbers_as_text(self.scope.show(code), series)
-        return is_text(series) or isinstance(series.dtype, pd.CategoricalDtype)
-
-    def _with_levels(self, code: str, value: Any, labels: pd.Index, learning: bool) -> Any:
-        name, inner = self.scope.show(code), pd.Series(_unwrap(value))
+            return Encoded(np.empty((0, 0)), offset, np.empty(0, np.intp), undefined, {})
+        self._check_size(variables, len(labels))
         if learning:
-            factor = as_levels(inner)
-            if code not in self._levels:
+            self.columns = self._plan(variables)
+        matrix = side_by_side([product(c.parts, variables) for c in self.columns], len(labels))
+        return Encoded(matrix, offset, self._stratum(keys, labels, learning), undefined, {})
+
+    def _factor(
+        self, code: str, name: str, value: Any, labels: pd.Index, learning: bool
+    ) -> Variable:
+        if _is_factor(name, value) if learning else code in self._levels:
+            return self._with_levels(self._levels, code, name, value, labels, learning)
+        return _numbers(code, name, value)
+
+    def _key(self, code: str, name: str, value: Any, labels: pd.Index, learning: bool) -> Variable:
+        return self._with_levels(self._strata_keys, code, name, value, labels, learning)
+
+    def _with_levels(
+        self,
+        known: dict[str, pd.Index],
+        code: str,
+        name: str,
+        value: Any,
+        labels: pd.Index,
+        learning: bool,
+    ) -> Variable:
+        contrasts, value = getattr(value, "attrs", {}).get("contrasts"), pd.Series(value)
+        if learning:
+            factor = as_levels(value)
+            if code not in self._levels and not is_strata(code):
                 warn_of_near_twins(name, factor.categories)
-            self._levels[code] = factor.categories
+            known[code], positions = factor.categories, factor.codes
         else:
-            levels = self._levels[code]
-            codes = pd.Index(levels, dtype=object).get_indexer(inner.astype(object))
-            if (unseen := (codes < 0) & inner.notna().to_numpy()).any():
+            positions = positions_among(known[code], value)
+            if (unseen := (positions < 0) & value.notna().to_numpy()).any():
+                raise unseen_level(name, value, unseen, labels, known[code])
+        return Variable(positions, known[code], contrasts, spans_intercept=True)
+
+    def _check_size(self, variables: dict[str, Variable], n_rows: int) -> None:
+        for code, variable in variables.items():
+            if variable.levels is not None and len(variable.levels) < 2:
                 raise DataError(
-                    f"{name!r} has the level {listing(inner[unseen].unique())} in "
-                    f"{rows_at(labels[unseen])}, which the fit never saw. Its levels are "
-                    f"{listing(levels, 12)}."
+                    f"{self.scope.show(code)!r} is constant: its only level is "
+                    f"{listing(variable.levels)}. Leave it out of the formula."
                 )
-            factor = pd.Categorical.from_codes(codes, categories=levels)
-        if isinstance(value, FactorValues):
-            return FactorValues(pd.Series(factor), metadata=value.__formulaic_metadata__)
-        return pd.Series(factor)
-
-    def _check_size(self, factors: dict[str, Any], n_rows: int) -> None:
-        def width(code: str) -> int:
-            inner = _unwrap(factors[code])
-            if code in self._levels:
-                if len(self._levels[code]) < 2:
-                    raise DataError(
-                        f"{self.scope.show(code)!r} is constant: its only level is "
-                        f"{listing(self._levels[code])}. Leave it out of the formula."
-                    )
-                return len(self._levels[code]) - 1
-            return len(inner) if isinstance(inner, dict) else math.prod(inner.shape[1:])
-
-        widths = [math.prod(map(width, term.factors)) for term in self.terms]
+        widths = [math.prod(variables[code].width for code in t.factors) for t in self.terms]
         if sum(widths) > limits.max_columns or sum(widths) * n_rows > limits.max_cells:
             widest = self.terms[widths.index(max(widths))]
             raise DataError(
@@ -210,52 +203,40 @@ class Encoder:
                 f"columns and {limits.max_cells:,} cells (survform.limits.max_columns, max_cells)."
             )
 
-    def _matrix(self, factors: dict[str, Any], n_rows: int, learning: bool) -> Floats:
+    def _plan(self, variables: dict[str, Variable]) -> list[Column]:
         """Code together all terms that share a function of time, so that contrasts agree."""
-        coded: dict[Term, tuple[list[str], list[Floats]]] = {}
-        numeric = {code for code, value in factors.items() if is_numeric(value)}
+        blocks: dict[Term, list[Block]] = {}
+        absorbed = [code for code in self.factors if is_strata(code)]
         for function in dict.fromkeys(term.time.function_name for term in self.terms):
             terms = [term for term in self.terms if term.time.function_name == function]
-            # A product of plain numbers needs no coding, unless a contrast depends on it.
-            mixed = [set(t.factors) for t in terms if not numeric.issuperset(t.factors)]
-            hard = [t for t in terms if any(held.issuperset(t.factors) for held in mixed)]
-            coded |= self._code(hard, factors, n_rows, learning) if hard else {}
-            for term in terms:
-                if term not in coded:
-                    product = reduce(np.multiply, [factors[code] for code in term.factors])
-                    coded[term] = [":".join(term.factors)], [product]
-        if learning:
-            self.columns = [
-                Column(term, self.scope.show(text))
-                for term in self.terms
-                for text in coded[term][0]
-            ]
-        return side_by_side([c for term in self.terms for c in coded[term][1]], n_rows)
+            found = blocks_of_terms([term.factors for term in terms], variables, absorbed)
+            blocks.update(zip(terms, found, strict=True))
+        columns = []
+        for term in self.terms:
+            try:
+                planned = [parts for b in blocks[term] for parts in columns_of(b, variables)]
+            except Exception as error:
+                coded = next(c for c in term.factors if variables[c].contrasts is not None)
+                raise DataError(
+                    f"Cannot code {term.name}: {str(error).rstrip('.')}. Name one of the levels "
+                    f"{listing(self._levels[coded], 12)} as in C(x, contr.treatment('a')), or "
+                    "give a matrix with a row for each."
+                ) from error
+            for parts in planned:
+                text = ":".join(self.scope.show(part.factor) + part.suffix for part in parts)
+                columns.append(Column(term, text, parts))
+        return columns
 
-    def _code(
-        self, terms: list[Term], factors: dict[str, Any], n_rows: int, learning: bool
-    ) -> dict[Term, tuple[list[str], list[Floats]]]:
-        function = terms[0].time.function_name
-        spec = _specify(terms) if learning else copy.deepcopy(self._specs[function])
-        try:
-            matrix = spec.get_model_matrix(pd.DataFrame(index=range(n_rows)), context=factors)
-        except Exception as error:
-            names = listing(term.name for term in terms)
-            raise DataError(self.scope.show(f"Cannot code {names}: {error}")) from error
-        spec = self._specs.setdefault(function, matrix.model_spec)
-        columns, names_in_order = list(np.asarray(matrix, dtype=float).T), list(spec.column_names)
-        slices = {frozenset(f.expr for f in p.factors): s for p, s in spec.term_slices.items()}
-        spans = {term: slices[frozenset(term.factors)] for term in terms}
-        return {term: (names_in_order[span], columns[span]) for term, span in spans.items()}
-
-    def _stratum(self, keys: list[pd.Series], labels: pd.Index, learning: bool) -> Ints:
+    def _stratum(self, keys: list[Variable], labels: pd.Index, learning: bool) -> Ints:
         if not keys:
             return np.zeros(len(labels), dtype=np.intp)
-        combined = pd.MultiIndex.from_arrays(keys)
+        combined = pd.MultiIndex.from_arrays(
+            [pd.Categorical.from_codes(key.values, key.levels) for key in keys]
+        )
         if learning:
             self.strata_levels = combined.unique().sort_values()
         stratum = self.strata_levels.get_indexer(combined)
-        known = np.logical_and.reduce([key.notna().to_numpy() for key in keys])
+        known = np.logical_and.reduce([key.values >= 0 for key in keys])
         if (unseen := known & (stratum < 0)).any():
             raise DataError(
                 f"The stratum {listing(combined[unseen].unique())} of "
@@ -265,36 +246,52 @@ class Encoder:
         return np.maximum(stratum, 0)
 
 
-def _specify(terms: Sequence[Term]) -> Any:
-    """Ask formulaic for the terms with an intercept, looking up factors already evaluated."""
-    products = [Product([Factor("1", eval_method="literal")])]
-    products += [Product(Factor(code, eval_method="lookup") for code in t.factors) for t in terms]
-    return ModelSpec(SimpleFormula(products), na_action="ignore", output="numpy")
-
-
-def _unwrap(value: Any) -> Any:
-    return value.__wrapped__ if isinstance(value, FactorValues) else value
-
-
 def _holds_text(values: pd.Series) -> bool:
     return is_text(values) or isinstance(values.dtype, pd.CategoricalDtype)
 
 
-def _with_numbers(name: str, value: Any) -> Any:
-    if isinstance(_unwrap(value), dict) or isinstance(value, pd.DataFrame):
+def _as_array(value: Any) -> Any:
+    """Bring whatever an expression gives to a Series, a DataFrame or an array."""
+    value = getattr(value, "__wrapped__", value)  # What formulaic's own transforms return.
+    if isinstance(value, dict):
+        return pd.DataFrame({name: np.asarray(column) for name, column in value.items()})
+    if isinstance(value, pd.Series | pd.DataFrame | np.ndarray):
         return value
-    return as_numbers(name, _unwrap(value)) if np.ndim(value) == 1 else value
+    return pd.Series(value) if np.ndim(value) == 1 else np.asarray(value)
 
 
-def _undefined_rows(name: str, value: Any, labels: pd.Index) -> Bools:
-    inner = _unwrap(value)
-    if isinstance(getattr(inner, "dtype", None), pd.CategoricalDtype):
-        return inner.isna().to_numpy()
+def _is_factor(name: str, value: Any) -> bool:
+    if is_numeric(value) or np.ndim(value) != 1:
+        return False
+    series = pd.Series(value).infer_objects()
+    if is_text(series):
+        refuse_numbers_as_text(name, series)
+    return _holds_text(series)
+
+
+def _numbers(code: str, name: str, value: Any, *_: Any) -> Variable:
+    if value.ndim == 1:
+        return Variable(as_numbers(name, value))
     try:
-        numbers = np.column_stack(list(inner.values())) if isinstance(inner, dict) else inner
-        numbers = np.asarray(numbers, dtype=float).reshape(len(labels), -1)
+        matrix = np.asarray(value, dtype=float)
+        _, width = matrix.shape
     except (TypeError, ValueError):
-        raise DataError(f"{name} must give numbers, or one column of levels.") from None
+        raise DataError(
+            f"{name} must give numbers, or one column of levels. Write each factor as a term."
+        ) from None
+    if isinstance(value, pd.DataFrame):
+        spans = value.attrs.get("spans_intercept", False)
+        return Variable(matrix, fields=value.columns.tolist(), spans_intercept=spans)
+    first = int(isinstance(value, Polynomials))
+    return Variable(matrix, fields=range(first, first + width))
+
+
+def _undefined_rows(name: str, variable: Variable, labels: pd.Index) -> Bools | None:
+    if variable.levels is not None:
+        return gaps if (gaps := variable.values < 0).any() else None
+    if np.isfinite(variable.values).all():
+        return None
+    numbers = variable.values.reshape(len(labels), -1)
     if (infinite := np.isinf(numbers).any(axis=1)).any():
         raise DataError(
             f"{name} is infinite in {rows_at(labels[infinite])}. Correct or drop those rows, or "

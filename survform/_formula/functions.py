@@ -1,48 +1,131 @@
 """The functions that every formula can call."""
 
-from collections.abc import Iterable
+import hashlib
+import sys
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS, C, stateful_transform
+from formulaic.transforms import TRANSFORMS
 
-from survform._errors import listing
-from survform._limits import limits
+from survform._errors import check_count, listing
+from survform._formula.splines import bs, cc, cr
+from survform._formula.transforms import center, poly, scale, standardize
+from survform._formula.values import as_numbers
+
+_LIBRARIES = {"formulaic", "numpy", "pandas", "scipy", "sklearn", "statsmodels", "sympy"}
 
 
-def _factor(data: Any, contrasts: Any = None, *, levels: Iterable[Any] | None = None) -> Any:
-    """Mark a factor as formulaic's C does, but never code a stray value as the reference level."""
+def _identity(x: Any) -> Any:
+    return x
+
+
+def _factor(data: Any, contrasts: Any = None, *, levels: Iterable[Any] | None = None) -> pd.Series:
+    """Mark a factor, and never code a stray value as the reference level."""
     values = pd.Series(data)
     if levels is not None:
         levels = list(levels)
         if len(stray := values[values.notna() & ~values.isin(levels)].unique()):
             raise ValueError(f"{listing(stray)} not among the levels {listing(levels)}")
-        values = pd.Series(pd.Categorical(values.astype(object), categories=levels))
-    return C(values, contrasts)
+        values = values.astype(object)
+    factor = pd.Series(pd.Categorical(values, categories=levels))
+    factor.attrs["contrasts"] = contrasts
+    return factor
 
 
-def _basis(function: Any, **defaults: Any) -> Any:
-    """Wrap a spline or polynomial basis, refusing one that is too wide before it is built."""
+def _hashed(
+    data: Any, levels: int, contrasts: Any = None, *, hash_func: Callable[[str], int] | None = None
+) -> pd.Series:
+    """Group values by a hash of their text, in which 1.0 is 1."""
+    check_count("levels", levels, 2)
 
-    @stateful_transform
-    def basis(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
-        sizes = [*args[:1], options.get("df"), options.get("degree")]
-        width = max((size for size in sizes if isinstance(size, int | np.integer)), default=0)
-        if width > limits.max_columns or width * len(x) > limits.max_cells:
-            raise ValueError(f"{width:,} columns pass survform.limits.max_columns or max_cells")
-        return function(x, *args, _state=_state, **{**defaults, **options})
+    def group(value: Any) -> int:
+        text = str(int(value) if isinstance(value, float) and value.is_integer() else value)
+        digest = hashlib.md5(text.encode(), usedforsecurity=False).hexdigest()
+        return (hash_func(text) if hash_func else int(digest, 16)) % levels
 
-    return basis
+    codes, found = pd.factorize(pd.Series(data))
+    groups = np.array([*map(group, found), None], dtype=object)
+    return _factor(groups[codes], contrasts)
 
 
-# lag() is left out: it would reach across subjects.
-FUNCTIONS: dict[str, Any] = {
-    **{name: function for name, function in TRANSFORMS.items() if name != "lag"},
-    **{name: _basis(TRANSFORMS[name]) for name in ("bs", "poly")},
-    # These would otherwise add up to 1, as the baseline does.
-    **{name: _basis(TRANSFORMS[name], constraints="center") for name in ("cc", "cr", "cs")},
-    "C": _factor,
-    "log1p": np.log1p,
-    "sqrt": np.sqrt,
+def _strata(*columns: Any) -> pd.Series:
+    """Give the factor of the combinations that occur, for an interaction with the strata."""
+    if len(columns) == 1:
+        return _factor(columns[0])
+    keys = pd.MultiIndex.from_arrays([pd.Categorical(column) for column in columns])
+    found = keys.dropna().unique().sort_values()
+    levels = pd.Index(found.tolist(), tupleize_cols=False)
+    return pd.Series(pd.Categorical.from_codes(found.get_indexer(keys), levels))
+
+
+def _on_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Work in double precision, which numpy does not for conditions, and count days."""
+
+    def apply(x: Any) -> Any:
+        if np.ndim(x) != 1:
+            return function(x * 1.0)
+        values = function(as_numbers("x", x))
+        return pd.Series(values, x.index, copy=False) if isinstance(x, pd.Series) else values
+
+    return apply
+
+
+def _logarithm(x: Any, base: Any = None) -> Any:
+    natural = _on_numbers(np.log)
+    return natural(x) if base is None else natural(x) / natural(base)
+
+
+_LEARNING: dict[str, Any] = {
+    "center": center,
+    "scale": scale,
+    "standardize": standardize,
+    "poly": poly,
+    "bs": bs,
+    "cr": cr,
+    "cs": cr,
+    "cc": cc,
 }
+_CONTRASTS = ("contr", "Treatment", "Poly", "Sum", "Helmert", "Diff")
+_ELEMENTARY = ("log10", "log2", "log1p", "exp", "exp2", "sqrt")
+
+# formulaic's lag() is left out: it would reach across subjects.
+FUNCTIONS: dict[str, Any] = {
+    **_LEARNING,
+    **{name: TRANSFORMS[name] for name in _CONTRASTS},
+    **{name: _on_numbers(getattr(np, name)) for name in _ELEMENTARY},
+    "log": _logarithm,
+    "exp10": _on_numbers(lambda x: np.power(10.0, x)),
+    "I": _identity,
+    "C": _factor,
+    "hashed": _hashed,
+    "strata": _strata,
+    "np": np,
+}
+
+
+def learns(function: Any) -> bool:
+    """Say whether a function takes `_state`: ours, or one made with formulaic's decorator."""
+    return any(function is own for own in _LEARNING.values()) or (
+        getattr(function, "__is_stateful_transform__", False) is True
+    )
+
+
+def is_rowwise(function: Any) -> bool:
+    """Say whether a function is known to treat each row on its own, once it has learnt."""
+    if isinstance(function, np.ufunc):
+        return function.signature is None
+    return any(function is own for own in (np.where, abs, *FUNCTIONS.values()))
+
+
+def is_namesake(name: str, value: Any) -> bool:
+    """Say whether the caller's `name` is only an import that happens to hide one of ours."""
+    if name not in FUNCTIONS:
+        return False
+    library = "numpy" if isinstance(value, np.ufunc) else getattr(value, "__module__", None)
+    library = str(library).partition(".")[0]
+    if library in ("patsy", "formulaic"):  # They name the classes behind bs or scale otherwise.
+        return True
+    known = library in _LIBRARIES or library in sys.stdlib_module_names
+    return value is FUNCTIONS[name] or (known and getattr(value, "__name__", None) == name)

@@ -1,6 +1,6 @@
 """Read a formula into its response and its blocks, one for each ``role(...)`` or bare summand."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from survform._errors import FormulaError, nearest
 from survform._formula import text as syntax
@@ -69,7 +69,7 @@ def parse_formula(formula: str, grammar: Grammar) -> Formula:
             f"got a {type(formula).__name__}."
         )
     syntax.check_size(formula)
-    sides = syntax.split(formula.replace("\n", " "), "~")
+    sides = syntax.split(syntax.on_one_line(formula), "~")
     if len(sides) != 2 or not sides[1][1]:
         raise FormulaError(
             "A formula has a response, one '~' and then its terms (1 for none), as in "
@@ -85,7 +85,51 @@ def parse_terms(right_side: str, grammar: Grammar) -> tuple[Block, ...]:
         summands = summands[1:]
     if not summands or not all(part for _, part in summands):
         raise FormulaError(f"A '+' or '-' lacks a term in: {right_side}")
-    return tuple(_parse_block(part, sign == "-", grammar) for sign, part in summands)
+    blocks = [_parse_block(part, sign == "-", grammar) for sign, part in summands]
+    return tuple(part for block in blocks for part in _with_its_strata(block))
+
+
+def strata_columns(inside: str) -> list[str]:
+    """List the expressions in ``strata(a, b)``, which ``+ : *`` separate as commas do."""
+    columns = []
+    for _, part in syntax.split(inside, ","):
+        compares = len(syntax.split(part, "<>=")) > 1
+        columns += [part] if compares else [factor for _, factor in syntax.split(part, "+:*")]
+    return [column for column in columns if column != "1"]
+
+
+def _with_its_strata(block: Block) -> list[Block]:
+    """Let ``x * strata(g)`` stratify, as in R, as well as giving each stratum its own effect."""
+    if block.role == "strata" and block.bare:
+        return [replace(block, inside=group) for group in _groups(block)]
+    if "strata" not in syntax.called_names(block.inside):
+        return [block]
+    strata = []
+
+    def note(inside: str) -> str:
+        strata.append(Block(f"strata({inside})", "strata", inside))
+        return f"strata({', '.join(strata_columns(inside))})"
+
+    block = replace(block, inside=syntax.rewrite_calls(block.inside, "strata", note))
+    return [block] if block.removed else [block, *strata]
+
+
+def _groups(block: Block) -> list[str]:
+    """Open the brackets of a bare summand, where every term only makes groups."""
+    if block.inside in ("0", "1"):
+        return []
+    if block.removed:
+        raise FormulaError(f"{block.text} cannot be subtracted; leave it out instead.")
+    groups, waiting = [], [syntax.rewrite_calls(block.inside, "strata", "({})".format)]
+    while waiting:
+        for part in strata_columns(waiting.pop(0)):
+            call = syntax.as_call(f"group{part}") if part.startswith("(") else None
+            crosses = call and (len(strata_columns(call[1])) > 1 or call[1].isidentifier())
+            if call and crosses:
+                waiting.append(call[1])
+            else:
+                groups.append(part)
+    return groups
 
 
 def _parse_response(left_side: str, grammar: Grammar) -> Response:
@@ -114,28 +158,33 @@ def _parse_block(summand: str, removed: bool, grammar: Grammar) -> Block:
     if call and call[0] == "cluster":
         raise FormulaError(f"{summand} is not a term here: pass cluster={call[1]!r} instead.")
     role, inside = call if call and call[0] in ROLES else (None, summand)
-    if nested := [name for name in syntax.called_names(inside) if name in ROLES]:
-        hint = "x:C(g) for an effect by stratum" if "strata" in nested else "ph(a * b) + aft(c)"
-        raise FormulaError(
-            f"{nested[0]}() must stand alone between '+' signs, but is part of {summand}. "
-            f"Interactions go inside a term, as in {hint}."
-        )
+    for nested in (name for name in syntax.called_names(inside) if name in ROLES):
+        if nested != "strata" or role in ("strata", "offset"):
+            raise FormulaError(
+                f"{nested}() must stand alone between '+' signs, but is part of {summand}. "
+                "Interactions go inside a term, as in ph(a * b) + aft(c)."
+            )
+        _check_role(nested, summand, grammar)
     if role is None:
         return Block(summand, grammar.roles[0], summand, bare=True, removed=removed)
+    _check_role(role, summand, grammar)
+    if removed:
+        raise FormulaError(f"{summand} cannot be subtracted; leave it out instead.")
+    positional, options = syntax.arguments(inside)
+    if role == "strata" and positional:
+        positional = [", ".join(positional)]
+    if role == "tt" and len(positional) == 2 and "f" not in options:
+        options["f"] = positional.pop()
+    _check_arguments(summand, role, positional, options)
+    return Block(summand, role, positional[0], options=options)
+
+
+def _check_role(role: str, summand: str, grammar: Grammar) -> None:
     if role not in grammar.roles:
         owners = [f"survform.{model}" for model, roles in ROLES_OF_MODEL.items() if role in roles]
         raise FormulaError(
             f"{grammar.model} has no {role}() term, as in {summand}; use {' or '.join(owners)}."
         )
-    if removed:
-        raise FormulaError(f"{summand} cannot be subtracted; leave it out instead.")
-    positional, options = syntax.arguments(inside)
-    if role == "strata" and positional:
-        positional = [" + ".join(positional)]
-    if role == "tt" and len(positional) == 2 and "f" not in options:
-        options["f"] = positional.pop()
-    _check_arguments(summand, role, positional, options)
-    return Block(summand, role, positional[0], options=options)
 
 
 def _check_arguments(

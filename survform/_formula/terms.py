@@ -11,8 +11,9 @@ from formulaic.parser.types import ASTNode, Token
 
 from survform._errors import FormulaError
 from survform._formula.parse import Block
+from survform._formula.python import hint_for, parse
 from survform._formula.scope import Scope
-from survform._formula.text import TOO_DEEP, split
+from survform._formula.text import QUOTED, TOO_DEEP, as_call, called_names, split
 from survform._formula.time_options import TimeOptions, read_time_options
 from survform._limits import limits
 
@@ -51,6 +52,10 @@ class Term:
         if self.role == "tt":
             return f"tt({column}, {self.time.function_name})"
         return column if self.bare else f"{self.role}({column})"
+
+
+def is_strata(code: str) -> bool:
+    return code.startswith("strata(") and as_call(code) is not None
 
 
 def expand_terms(blocks: tuple[Block, ...], scope: Scope) -> list[Term]:
@@ -123,14 +128,17 @@ def _products(summand: str, block: Block, scope: Scope) -> list[tuple[str, ...]]
         except (FormulaicError, SyntaxError) as error:
             reason = scope.show(str(error).partition("\n")[0].rstrip("."))
             raise FormulaError(
-                f"Cannot read {block.text} as a formula: {reason}. Arithmetic and comparisons go "
-                f"in I(), as in I({block.inside}); a name with spaces goes in backticks."
+                f"Cannot read {block.text} as a formula: {reason}. {_syntax_hint(block)}"
             ) from None
         products = [tuple(f.expr for f in term.factors) for term in parsed.root if term != "1"]
-    for factors in products:
-        for code in factors:
-            scope.resolve(code)
-    return products
+    for code in (code for factors in products for code in factors):
+        if called_names(code).count("strata") > is_strata(code):
+            raise FormulaError(
+                f"strata() cannot be part of the expression {scope.show(code)}. For an effect in "
+                "each stratum, write x * strata(g) or x:strata(g)."
+            )
+    # The baselines take the place of a product of strata alone.
+    return [tuple(map(scope.resolve, p)) for p in products if not all(map(is_strata, p))]
 
 
 def _bound_size(node: ASTNode | Token, block: Block) -> int:
@@ -156,14 +164,27 @@ def _bound_size(node: ASTNode | Token, block: Block) -> int:
     return size
 
 
+def _as_arithmetic(block: Block) -> str:
+    example = "I(a - b)" if block.removed else f"I({block.inside.replace('^', '**')})"
+    if block.bare:
+        return example
+    role, _, rest = block.text.partition("(")
+    return f"{role}({rest.replace(block.inside, example, 1)}"
+
+
 def _arithmetic(block: Block, reason: str) -> FormulaError:
-    inside = block.inside.replace("^", "**")
-    example = "I(a - b)" if block.removed else f"I({inside})"
-    if not block.bare:
-        example = block.text.replace(block.inside, example, 1)
     return FormulaError(
-        f"{block.text} is read as a formula, where {reason}. Arithmetic goes in I(): {example}."
+        f"{block.text} is read as a formula, where {reason}. Arithmetic goes in I(): "
+        f"{_as_arithmetic(block)}."
     )
+
+
+def _syntax_hint(block: Block) -> str:
+    try:
+        parse(re.sub(QUOTED, "name", block.inside))
+    except (SyntaxError, ValueError):
+        return hint_for(block.inside)
+    return f"Arithmetic and comparisons go in I(): {_as_arithmetic(block)}."
 
 
 def _check_count(count: int) -> None:

@@ -1,7 +1,7 @@
 """Cut formula text at its outermost level, leaving what is inside brackets and quotes verbatim."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from survform._errors import FormulaError
 from survform._limits import limits
@@ -29,6 +29,10 @@ def _pieces(text: str) -> Iterator[tuple[re.Match[str], int]]:
             expected.append(_CLOSER[piece])
     if expected:
         raise FormulaError(f"A closing {expected[-1]!r} is missing in: {text}")
+
+
+def on_one_line(text: str) -> str:
+    return re.sub(r"[\r\n]", " ", text)
 
 
 def check_size(text: str) -> None:
@@ -78,6 +82,19 @@ def arguments(inside: str) -> tuple[list[str], dict[str, str]]:
 def called_names(text: str) -> list[str]:
     """List the plain names that the text calls, outside quotes."""
     return re.findall(r"(?<![\w.])(\w+)\s*\(", re.sub(QUOTED, "''", text))
+
+
+def rewrite_calls(text: str, name: str, rewrite: Callable[[str], str]) -> str:
+    """Replace each outermost call of `name` by what `rewrite` makes of its inside."""
+    parts, done, opened = [], 0, None
+    for match, depth in _pieces(text):
+        if opened is None and match[0] == "(":
+            if call := re.search(rf"(?<![\w.]){name}\s*$", text[: match.start()]):
+                opened = call.start(), match.end(), depth
+        elif opened is not None and depth == opened[2]:
+            parts += [text[done : opened[0]], rewrite(text[opened[1] : match.start()])]
+            done, opened = match.end(), None
+    return "".join([*parts, text[done:]])
 
 
 def squeeze(text: str) -> str:

@@ -6,10 +6,17 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
+import pandas as pd
 
 from survform._arrays import Floats
 from survform._errors import DataError, FormulaError, listing, nearest
 from survform._formula.parse import Block
+from survform._formula.row_dependence import (
+    agree,
+    changed_since_the_fit,
+    depends_on_other_rows,
+    telling_rows,
+)
 from survform._formula.scope import Scope
 
 _NAMED: dict[str, Callable[[Floats], Floats]] = {
@@ -36,6 +43,10 @@ class TimeFunction:
             except Exception:
                 return self._one_by_one(times)
 
+    def fitted_to(self, event_times: Floats) -> Callable[[Floats], Floats]:
+        own = isinstance(self.function, np.ufunc)
+        return self if own else FittedTimeFunction(self, event_times)
+
     def _one_by_one(self, times: Floats) -> Floats:
         """Serve functions written for one number, such as ``math.log``."""
         try:
@@ -44,6 +55,34 @@ class TimeFunction:
             raise DataError(
                 f"{self.name} must give one number for each time, but failed: {error}"
             ) from error
+
+
+class FittedTimeFunction:
+    """The function of a ``tt`` term, held to the values that it gave the event times."""
+
+    def __init__(self, function: TimeFunction, times: Floats) -> None:
+        self._function, self._times, self._values = function, times, function(times)
+        columns, cells = {"time": pd.Series(times)}, self._values[:, None]
+        self._is_pointwise = not depends_on_other_rows(
+            lambda rows: function(rows["time"].to_numpy()), columns, cells
+        )
+        if self._is_pointwise:
+            rows = telling_rows(columns, cells)
+            self._times, self._values = times[rows], self._values[rows]
+
+    def __call__(self, times: Floats) -> Floats:
+        name = self._function.name
+        if self._is_pointwise:
+            if not agree(self._values, self._function(self._times)):
+                raise changed_since_the_fit(name, "lambda t: f(t, cutoff)")
+            return self._function(times)
+        at = np.minimum(np.searchsorted(self._times, times), len(self._times) - 1)
+        if (self._times[at] != times).any():
+            raise DataError(
+                f"{name} gives a time a value that depends on the other times, so it is defined "
+                "only at the event times. Write it with fixed numbers, as lambda t: t - 90."
+            )
+        return self._values[at]
 
 
 def _restore(function: bytes, name: str) -> TimeFunction:

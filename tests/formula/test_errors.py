@@ -26,7 +26,7 @@ RIGHT_SIDES = {
     "age + cluster(trt)": "cluster='trt'",
     "ph(age):trt": "must stand alone",
     "aft(ph(age))": "must stand alone",
-    "age:strata(trt)": "x:C(g)",
+    "I(age * strata(trt))": "x * strata(g)",
     "age + aft(age)": "two of the scales",
     "tt(age, 'sqrt') + add(age)": "two of the scales",
     "ph(age) + add(I(2 * age))": "two of the scales",

@@ -15,7 +15,7 @@ def read_event_model(text: str) -> tuple[Block, ...]:
             f"event_model is a string, such as 'time + age'; got a {type(text).__name__}."
         )
     syntax.check_size(text)
-    *left, right = (part for _, part in syntax.split(text.replace("\n", " "), "~"))
+    *left, right = (part for _, part in syntax.split(syntax.on_one_line(text), "~"))
     if any(left) or not right:
         raise FormulaError(
             "event_model holds only the right side of a formula, such as 'time + age' (1 for "

@@ -1,0 +1,102 @@
+"""Find out whether a row's value depends on the other rows, by evaluating some on their own."""
+
+import hashlib
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survform._arrays import Ints
+from survform._errors import DataError
+from survform._formula.evaluation import Frame
+
+_SAMPLE = 500
+_RAREST = 4
+
+
+def as_cells(value: Any) -> np.ndarray:
+    """Give any value of an expression as a matrix of floats, or else of objects."""
+    if isinstance(value, dict):
+        value = pd.DataFrame(dict(value))
+    cells = np.asarray(value)
+    cells = cells.reshape(len(cells), -1) if cells.ndim else cells.reshape(1, 1)
+    return cells.astype(float if cells.dtype.kind in "biuf" else object)
+
+
+def agree(a: np.ndarray, b: np.ndarray) -> bool:
+    if a.shape != b.shape or (pd.isna(a) != pd.isna(b)).any():
+        return False
+    a, b = a[~pd.isna(a)], b[~pd.isna(b)]
+    if object in (a.dtype, b.dtype):
+        return bool((a == b).all())
+    sizes = np.abs(a[np.isfinite(a)])
+    return np.allclose(a, b, rtol=1e-9, atol=1e-9 * np.median(sizes) if len(sizes) else 0)
+
+
+def select(columns: Frame, rows: Ints) -> Frame:
+    return {alias: column.take(rows).reset_index(drop=True) for alias, column in columns.items()}
+
+
+def depends_on_other_rows(
+    evaluate: Callable[[Frame], Any], columns: Frame, cells: np.ndarray
+) -> bool:
+    """Say whether parts of the rows, on their own, get other values than the `cells` of all."""
+
+    def differs(rows: Ints) -> bool:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            return not agree(cells[rows], as_cells(evaluate(select(columns, rows))))
+
+    if len(cells) < 2:
+        return False
+    for row in _extremes(columns, cells):
+        with suppress(DataError):  # Many a function cannot take rows that are all alike.
+            if differs(np.array([row, row])):
+                return True
+    sample = np.arange(0, len(cells), -(-len(cells) // _SAMPLE))
+    first = cells[sample, 0]
+    ranked = sample[np.argsort(first if first.dtype == float else pd.factorize(first)[0])]
+    half = len(sample) // 2
+    try:
+        return any(map(differs, (sample[::2], sample[1::2][::-1], ranked[:half], ranked[half:])))
+    except DataError:
+        return True
+
+
+def telling_rows(columns: Frame, cells: np.ndarray) -> Ints:
+    """Pick rows from all over the data, and those at the ends of each column."""
+    spread = np.arange(0, len(cells), -(-len(cells) // _SAMPLE))
+    return np.union1d(spread, _extremes(columns, cells))
+
+
+def _extremes(columns: Frame, cells: np.ndarray) -> list[int]:
+    """Pick the rows that capping, filling or merging would change: ends, gaps and rare levels."""
+    rows = {0, len(cells) - 1}
+    for values in (cells[:, 0], *(np.asarray(column) for column in columns.values())):
+        gaps = pd.isna(values)
+        rows.add(int(gaps.argmax()))
+        if values.dtype.kind not in "biuf":
+            codes = pd.factorize(values)[0]
+            rarest = np.argsort(np.bincount(codes[~gaps]))[:_RAREST]
+            rows.update(int((codes == code).argmax()) for code in rarest)
+        elif not gaps.all():
+            rows.update((int(np.nanargmin(values)), int(np.nanargmax(values))))
+    return sorted(rows)
+
+
+def changed_since_the_fit(name: str, example: str) -> DataError:
+    return DataError(
+        f"{name} no longer gives the values it gave at the fit: something that it uses has "
+        f"changed. Fit again, and name such values in the formula, as in {example}, where they "
+        "are kept as they were."
+    )
+
+
+def fingerprint(columns: Frame, cells: np.ndarray) -> str:
+    """Digest rows and their values, so as to know them again without keeping them."""
+    digest = hashlib.sha256()
+    for values in (*cells.T, *(as_cells(column)[:, 0] for column in columns.values())):
+        digest.update(pd.util.hash_array(values).tobytes())
+    return digest.hexdigest()
