@@ -1,5 +1,6 @@
 """The bootstrap by subject or cluster."""
 
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -72,15 +73,31 @@ class Replicates:
             yield self.fit.restore(_resample(self.fit, self.entropy, number), state)
 
 
+def _runner(n_jobs: int | None) -> Parallel:
+    # Copies of the fit are made only when workers need them, and kernels take them read-only.
+    try:
+        return Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+    except ValueError:  # Some backends, such as multiprocessing, hand over all results at the end.
+        return Parallel(n_jobs=n_jobs, max_nbytes=None)
+
+
+def _progress_bar(total: int) -> tqdm:
+    """Count replicates on stderr, which a service or a windowed program may lack."""
+    try:
+        sys.stderr.write("")
+    except (AttributeError, OSError, ValueError):
+        return tqdm(disable=True)
+    return tqdm(total=total, desc="bootstrap", delay=_QUIET_SECONDS, leave=False)
+
+
 def bootstrap(fit: Fit, n_boot: int, seed: int | None, n_jobs: int | None) -> Replicates:
     entropy = np.random.SeedSequence(seed).entropy
     assert isinstance(entropy, int | np.integer)
     batches = [range(first, min(first + _BATCH, n_boot)) for first in range(0, n_boot, _BATCH)]
-    # Copies of the fit are made only when workers need them, and kernels take them read-only.
-    runner = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
     outcomes: list[tuple[Floats, Any] | None] = []
-    with tqdm(total=n_boot, desc="bootstrap", delay=_QUIET_SECONDS, leave=False) as bar:
-        for batch in runner(delayed(_run_batch)(fit, entropy, numbers) for numbers in batches):
+    tasks = (delayed(_run_batch)(fit, entropy, numbers) for numbers in batches)
+    with _progress_bar(n_boot) as bar:
+        for batch in _runner(n_jobs)(tasks):
             outcomes += batch
             bar.update(len(batch))
     solved = {number: outcome for number, outcome in enumerate(outcomes) if outcome is not None}

@@ -18,7 +18,12 @@ from survform._inference.fit import Fit
 from survform._inference.wald import by_term, chi_square_table, wald
 from survform._results import plot_style
 from survform._results.cautions import caution_exact, raise_cautions
-from survform._results.constraints import read_constraints
+from survform._results.constraints import (
+    read_constraints,
+    read_covariance,
+    read_matrix,
+    read_positions,
+)
 from survform._results.curve import Curve
 from survform._results.fit_plot import fit_plot
 from survform._results.forest_plot import forest_plot
@@ -68,6 +73,7 @@ class Results(LikelihoodModelResults):
     """
 
     use_t = property(lambda self: False)  # Setting it would change no p-value, so it is read-only.
+    k_constant = 0
 
     def __init__(self, model: Any, fit: Fit, cov_type: str, replicates: Replicates | None) -> None:
         self._fit, self._names = (
@@ -127,19 +133,36 @@ class Results(LikelihoodModelResults):
     def bic(self) -> float:
         return self._criterion(float(np.log(self.n_events)))
 
-    def cov_params(self, *args: Any, **keywords: Any) -> Any:
+    def cov_params(
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: float | None = None,
+        cov_p: Any = None,
+        other: Any = None,
+    ) -> Any:
         """Give the covariance of the parameters as a DataFrame; arguments are statsmodels'.
+
+        `column` takes names as well as positions.
 
         Examples
         --------
         >>> veteran_fit.cov_params().shape
         (6, 6)
         """
-        if args or keywords:
-            if np.asarray(keywords.get("column")).dtype.kind == "U":  # statsmodels takes positions.
-                return self.cov_params().loc[keywords["column"], keywords["column"]]
-            return super().cov_params(*args, **keywords)
-        return pd.DataFrame(self._covariance, self._names, self._names, copy=True)
+        names = self.model.exog_names
+        covariance = super().cov_params(
+            read_matrix(r_matrix, names),
+            None if column is None else read_positions(column, names),
+            scale,
+            None if cov_p is None else read_covariance(cov_p, names),
+            read_matrix(other, names),
+        )
+        if np.ndim(column) == 1 and all(isinstance(name, str) for name in column):
+            return pd.DataFrame(covariance, list(column), list(column))
+        if all(given is None for given in (r_matrix, column, scale, cov_p)):
+            return pd.DataFrame(covariance, self._names, self._names)
+        return covariance
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give Wald intervals for the parameters, as the columns 0 and 1.
@@ -217,21 +240,24 @@ class Results(LikelihoodModelResults):
             alpha,
         )
 
-    def _on_arrays(self) -> LikelihoodModelResults:
-        """Give the plain statsmodels results, whose tests expect arrays and not Series."""
-        plain = LikelihoodModelResults(self.model, self._fit.params, self._covariance)
+    @property
+    def _results(self) -> LikelihoodModelResults:
+        """The results on plain arrays, under the name by which statsmodels unwraps them."""
+        plain = LikelihoodModelResults(self.model, self._fit.params.copy(), self._covariance.copy())
         plain.df_resid = self.df_resid
         return plain
 
-    def wald_test(self, r_matrix: Any, **options: Any) -> ContrastResults:
+    def wald_test(
+        self, r_matrix: Any, cov_p: Any = None, invcov: Any = None, *arguments: Any, **options: Any
+    ) -> ContrastResults:
         """Test linear hypotheses jointly, by a chi-square statistic.
 
         Parameters
         ----------
         r_matrix : str, array_like or tuple
             Equations in the parameters' names, separated by commas; a matrix R for R b = 0; or
-            (R, q) for R b = q.
-        **options
+            (R, q) for R b = q. The columns of a DataFrame are matched by name.
+        cov_p, invcov, *arguments, **options
             Passed to statsmodels.
 
         Returns
@@ -245,23 +271,26 @@ class Results(LikelihoodModelResults):
         0.87
         """
         matrix, constants = read_constraints(r_matrix, self.model.exog_names)
-        errors = np.sqrt(np.abs(np.diag(matrix @ self._covariance @ matrix.T)))
+        cov_p = np.asarray(self.cov_params(cov_p=cov_p))
+        errors = np.sqrt(np.abs(np.diag(matrix @ cov_p @ matrix.T)))
         if not (errors > 0).all():
             return ContrastResults(
                 statistic=np.nan, df_denom=len(matrix), distribution="chi2", distargs=(len(matrix),)
             )
-        if "invcov" not in options:  # statsmodels would take a small variance for a lack of rank.
+        if invcov is None:  # statsmodels would take a small variance for a lack of rank.
             matrix, constants = matrix / errors[:, None], constants / errors
-        return self._on_arrays().wald_test((matrix, constants), **{"scalar": True, **options})
+        return self._results.wald_test((matrix, constants), cov_p, invcov, *arguments, **options)
 
-    def t_test(self, r_matrix: Any, **options: Any) -> ContrastResults:
+    def t_test(
+        self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None
+    ) -> ContrastResults:
         """Estimate and test linear combinations one by one, against the normal distribution.
 
         Parameters
         ----------
         r_matrix : str, array_like or tuple
             As for `wald_test`.
-        **options
+        cov_p, use_t
             Passed to statsmodels.
 
         Returns
@@ -273,9 +302,8 @@ class Results(LikelihoodModelResults):
         >>> veteran_fit.t_test("10 * age").effect.round(2)
         array([-0.05])
         """
-        return self._on_arrays().t_test(
-            read_constraints(r_matrix, self.model.exog_names), **options
-        )
+        constraints = read_constraints(r_matrix, self.model.exog_names)
+        return self._results.t_test(constraints, np.asarray(self.cov_params(cov_p=cov_p)), use_t)
 
     def wald_test_terms(self) -> pd.DataFrame:
         """Test that each term has no effect: all levels of a factor, or a ``tv`` term at all times.

@@ -1,30 +1,10 @@
 """A summary, and its rendering as text, HTML and LaTeX."""
 
 import html
-import re
 import textwrap
 from dataclasses import dataclass
 
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
-}
-
-
-def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in text)
-
-
-def _latex_number(cell: str) -> str:
-    return re.sub(r"(?<![\w])-(?=\d)", "$-$", _latex(cell))
+from survform._results import latex
 
 
 @dataclass(frozen=True)
@@ -100,7 +80,7 @@ class Summary:
 
         def tabular(rows: list[list[str]], columns: str, header: bool) -> list[str]:
             lines = [
-                " & ".join([_latex(cells[0]), *map(_latex_number, cells[1:])]) + r" \\"
+                " & ".join([latex.text(cells[0]), *map(latex.number, cells[1:])]) + r" \\"
                 for cells in rows
             ]
             if header:
@@ -109,14 +89,20 @@ class Summary:
             return [begin, r"\hline", *lines, r"\hline", r"\end{tabular}\par\medskip"]
 
         parts = [r"\begingroup\small\raggedright\setlength{\tabcolsep}{4pt}"]
-        parts += [rf"\noindent\textbf{{{_latex(self._title)}}}\par"]
-        parts += [rf"\noindent\texttt{{{_latex(subtitle)}}}\par" for subtitle in self._subtitles]
+        parts += [rf"\noindent\textbf{{{latex.text(self._title)}}}\par"]
+        parts += [
+            rf"\noindent\texttt{{{latex.text(subtitle)}}}\par" for subtitle in self._subtitles
+        ]
         parts += [r"\medskip", *tabular([list(fact) for fact in self._facts.items()], "ll", False)]
-        parts += [rf"\noindent\textbf{{Warning: {_latex(w)}}}\par\medskip" for w in self._warnings]
+        parts += [
+            rf"\noindent\textbf{{Warning: {latex.text(w)}}}\par\medskip" for w in self._warnings
+        ]
         for section in self._sections:
-            parts.append(rf"\noindent\emph{{{_latex(section.heading)}}}\par\nopagebreak\smallskip")
+            parts.append(
+                rf"\noindent\emph{{{latex.text(section.heading)}}}\par\nopagebreak\smallskip"
+            )
             parts += tabular(section.rows, "l" + "r" * (len(section.rows[0]) - 1), True)
-        parts += [rf"\noindent{{\footnotesize {_latex(note)}\par}}" for note in self._notes]
+        parts += [rf"\noindent{{\footnotesize {latex.text(note)}\par}}" for note in self._notes]
         return "\n".join([*parts, r"\endgroup"])
 
 
