@@ -125,7 +125,6 @@ class ResampledProcess(Process):
         self._replicates, self._build, self._own = replicates, build, build(replicates.fit)
         own = self._own
         self.span, self.knots, self.event_times = own.span, own.knots, own.event_times
-        self.is_additive = own.is_additive
 
     @property
     def n_units(self) -> int:
@@ -137,6 +136,9 @@ class ResampledProcess(Process):
 
     def value(self, times: Floats) -> Floats:
         return self._own.value(times)
+
+    def additive_variance(self, times: Floats) -> Floats:
+        return self._own.additive_variance(times)
 
     def _values(self, times: Floats) -> Iterator[Floats]:
         # A replicate whose follow-up ends a little sooner is held flat rather than left out,

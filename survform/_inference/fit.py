@@ -50,6 +50,8 @@ class Fit(ABC):
         The maximised log-likelihood, or NaN if there is none.
     cautions
         Warnings about this fit, other than a failure to converge.
+    advice
+        What to try if it did not converge.
     events_needed
         The fewest events with which its errors held in simulations; with fewer, it warns.
     default_what
@@ -61,6 +63,7 @@ class Fit(ABC):
     solution: Solution
     llf: float = np.nan
     cautions: tuple[str, ...] = ()
+    advice: str = ""
     events_needed: int = 0
     default_what: str = "survival"
 

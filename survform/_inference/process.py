@@ -62,6 +62,10 @@ class Process(ABC):
             [self.influence(times[part]) @ weights[part] for part in self._parts(times)], axis=0
         )
 
+    def additive_variance(self, times: Floats) -> Floats:
+        """Give the variance that is owed to additive effects; inf stands for all of it."""
+        return np.full(len(times), np.inf if self.is_additive else 0.0)
+
     def skewed_errors(self, times: Floats, draws: int, seed: int) -> Floats | None:
         """Draw the error, draws down, if it is too far from normal for a band; else give None."""
         return None

@@ -22,6 +22,8 @@ from survform._inference.system import (
 
 _SMOOTH_TOLERANCE = 1e-16
 _ROUGH_TOLERANCE = 1e-3
+_FAR = 2.0  # At a larger norm, the steps of U are not what blocks the way.
+_STEPS_TO_HALVE = 4
 _NO_ROOT = "no root of the estimating equations was found"
 _FLAT = "the estimating equations carry no information there, as when a group has no events"
 _TIED = (
@@ -67,7 +69,7 @@ def find_root(
     """
     rough = bool(len(system.rough))
     tolerance = control.tol or (_ROUGH_TOLERANCE if rough else _SMOOTH_TOLERANCE)
-    params, local, straddles, iteration = start, None, 0, 0
+    params, local, straddles, iteration, norms = start, None, 0, 0, []
     with np.errstate(all="ignore"):
         point = system.at(params) if first is None else first
         try:
@@ -79,11 +81,14 @@ def find_root(
                 if iteration == control.maxiter:
                     failure = f"maxiter={control.maxiter} was reached"
                     return _failed(local, iteration, failure), point
+                norms.append(norm)
+                if not control.patient and _has_stalled(norms):
+                    break
                 if (moved := _line_search(system, local, norm)) is not None:
                     params, point = moved
                 elif not rough and norm < 1e-10:  # Rounding, not the lack of a root.
                     return _settle(system, local, point, iteration), point
-                elif not rough or (straddles := straddles + 1) > 3:
+                elif not rough or (straddles := straddles + 1) > _most_straddles(control, norm):
                     break
                 else:
                     params, point, crossed = _straddle(system, local, tolerance)
@@ -96,6 +101,15 @@ def find_root(
             travelled = np.abs(params - start) * system.spread
             culprits = np.flatnonzero(travelled >= 0.5 * travelled.max())
             return Root(params, iteration, _FLAT, tuple(culprits), widths=widths), point
+
+
+def _most_straddles(control: Control, norm: float) -> int:
+    return 3 if control.patient else int(norm <= _FAR)
+
+
+def _has_stalled(norms: list[float]) -> bool:
+    earlier = min(norms[:-_STEPS_TO_HALVE], default=np.inf)
+    return norms[-1] > NEAR_ENOUGH and min(norms) > earlier / 2
 
 
 def _failed(local: Local, iterations: int, failure: str) -> Root:

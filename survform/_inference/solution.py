@@ -7,11 +7,15 @@ from survform._arrays import Floats
 
 @dataclass(frozen=True)
 class Control:
-    """The user's settings for a solver. A `tol` of None leaves each solver its own."""
+    """The user's settings for a solver. A `tol` of None leaves each solver its own.
+
+    A solver that is not `patient` has something else to try, and gives up once it stalls.
+    """
 
     start: Floats | None = None
     maxiter: int = 100
     tol: float | None = None
+    patient: bool = True
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
-from survform._arrays import Bools, Floats, reciprocal, thin
+from survform._arrays import Bools, Floats, Ints, reciprocal, thin
 from survform._inference.linear import root_for_draws
 from survform._inference.multipliers import draw_suprema
 from survform._inference.process import Process
@@ -14,6 +15,7 @@ from survform._inference.process import Process
 KINDS = ("ep", "hw", "linear")
 MOST_TIMES = 1000
 _FEW_EVENTS = 10
+_ERRORS_FROM_ZERO = 4
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class Quantity:
     def survival(self) -> bool:
         return self.name == "survival"
 
+    @property
+    def is_monotone(self) -> bool:
+        return self.transform is not None
+
     def shown(self, value: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return np.exp(-value) if self.survival else value
@@ -40,28 +46,20 @@ class Quantity:
         """Give the size of the slope of `shown`."""
         return self.shown(value) if self.survival else np.ones_like(value)
 
-    def interval(
-        self, value: Floats, margin: Floats, transformed: bool, faint: Bools | None = None
-    ) -> tuple[Floats, Floats]:
+    def interval(self, value: Floats, margin: Floats, base: Floats | None) -> tuple[Floats, Floats]:
         """Turn a margin of error on the process into limits for what is shown.
 
-        An additive cumulative hazard that is `faint` against its error may be as good as 0, where
-        its log says nothing. It gets the plain limit below, and above at most 1.72 margins.
+        They are symmetric on the log of a quantity that moves with the process and is `base` at
+        the estimate, or as shown if there is no `base`.
         """
         with np.errstate(all="ignore"):
             centre, half = self.shown(value), margin * self.stretch(value)
             lower, upper = centre - half, centre + half
-            if transformed:
-                ends = [self.shown(value * np.exp(sign * margin / value)) for sign in (-1, 1)]
-                if faint is not None:
-                    base = np.maximum(value, margin)
-                    wide = value - margin, value + base * np.expm1(margin / base)
-                    ends = [
-                        np.where(faint, self.shown(w), end)
-                        for w, end in zip(wide, ends, strict=True)
-                    ]
-                lower = np.where(value > 0, np.minimum(*ends), lower)
-                upper = np.where(value > 0, np.maximum(*ends), upper)
+            if base is not None:
+                shift = value - base
+                ends = [self.shown(shift + base * np.exp(sign * margin / base)) for sign in (-1, 1)]
+                lower = np.where(base > 0, np.minimum(*ends), lower)
+                upper = np.where(base > 0, np.maximum(*ends), upper)
         # A raw additive curve may itself lie out of range, and its limits must still enclose it.
         low, high = np.fmin(self.bounds[0], centre), np.fmax(self.bounds[1], centre)
         return np.clip(lower, low, high), np.clip(upper, low, high)
@@ -82,9 +80,31 @@ def contrast_of(quantity: Quantity) -> Quantity:
     )
 
 
-def faint(process: Process, value: Floats, variance: Floats) -> Bools | None:
-    """Mark where an additive cumulative hazard is within four standard errors of 0."""
-    return value < 4 * np.sqrt(variance) if process.is_additive else None
+@dataclass(frozen=True)
+class Pointwise:
+    """A process at some times, with its variance and the part of that which is additive."""
+
+    times: Floats
+    value: Floats
+    variance: Floats
+    additive: Floats
+
+    def __getitem__(self, which: Bools | Ints) -> "Pointwise":
+        return Pointwise(*(array[which] for array in vars(self).values()))
+
+    def __add__(self, other: "Pointwise") -> "Pointwise":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Pointwise(*map(np.concatenate, pairs))
+
+    @property
+    def log_base(self) -> Floats:
+        """The quantity whose log carries the limits of a cumulative hazard: usually itself.
+
+        An additive error does not shrink with the estimate, whose log then says nothing near 0.
+        So that is moved away from 0, smoothly, and by ever less as it grows against the error.
+        """
+        lift = _ERRORS_FROM_ZERO * np.sqrt(np.minimum(self.additive, self.variance))
+        return np.hypot(np.maximum(self.value, 0), lift)
 
 
 def default_window(process: Process) -> tuple[float, float]:
@@ -109,15 +129,25 @@ class Band:
     transformed: bool
     n_subjects: int
 
-    def shape(self, value: Floats, variance: Floats) -> Floats:
+    def shape(self, at: Pointwise) -> Floats:
         if self.kind == "ep":
-            return np.sqrt(variance)
+            return np.sqrt(at.variance)
         if self.kind == "hw":
-            return 1 + self.n_subjects * variance
+            return 1 + self.n_subjects * at.variance
         # Linear: of one width on the scale on which the band is built.
-        return (
-            np.maximum(value, 0) if self.transformed else reciprocal(self.quantity.stretch(value))
-        )
+        return at.log_base if self.transformed else reciprocal(self.quantity.stretch(at.value))
+
+    def limits(self, at: Pointwise, critical: float) -> tuple[Floats, Floats]:
+        margin = np.where(np.isnan(at.variance), np.nan, critical * self.shape(at))
+        return self.quantity.interval(at.value, margin, at.log_base if self.transformed else None)
+
+
+@dataclass(frozen=True)
+class Suprema:
+    """Draws of the supremum of |error| / shape for each band, and the grid that it is over."""
+
+    grid: Pointwise
+    draws: dict[Band, Floats]
 
 
 def draw_band_suprema(
@@ -126,7 +156,7 @@ def draw_band_suprema(
     window: tuple[float, float],
     draws: int,
     seed: int | None,
-) -> dict[Band, Floats]:
+) -> Suprema:
     """Draw the supremum of |error| / shape over the window. One set of errors serves every band."""
     events = process.jump_times
     events = events[(events > window[0]) & (events < window[1])]
@@ -134,13 +164,40 @@ def draw_band_suprema(
     value = process.value(times)
     times, value = times[np.isfinite(value)], value[np.isfinite(value)]
     if not len(times):
-        return dict.fromkeys(bands, np.full(1, np.nan))
+        return Suprema(
+            Pointwise(times, value, value, value), dict.fromkeys(bands, np.full(1, np.nan))
+        )
     covariance = process.covariance(times)
-    scales = np.array([reciprocal(band.shape(value, np.diag(covariance))) for band in bands])
+    grid = Pointwise(times, value, np.diag(covariance).copy(), process.additive_variance(times))
+    scales = np.array([reciprocal(band.shape(grid)) for band in bands])
     errors = process.skewed_errors(times, draws, secrets.randbits(64) if seed is None else seed)
-    if errors is not None:
+    if errors is None:
+        drawn = list(draw_suprema(root_for_draws(covariance), draws, seed, scales))
+    else:
         np.abs(errors, out=errors)
-        return {band: (errors * s).max(axis=1) for band, s in zip(bands, scales, strict=True)}
-    return dict(
-        zip(bands, draw_suprema(root_for_draws(covariance), draws, seed, scales), strict=True)
-    )
+        drawn = [(errors * scale).max(axis=1) for scale in scales]
+    return Suprema(grid, dict(zip(bands, drawn, strict=True)))
+
+
+def band_limits(band: Band, suprema: Suprema, alpha: float, at: Pointwise) -> tuple[Floats, Floats]:
+    """Give the band at times in its window."""
+    pointwise = ndtri(1 - alpha / 2)
+    critical = float(np.quantile(suprema.draws[band], 1 - alpha))
+    if band.kind == "ep":  # Chance in the draws must not put it inside the intervals.
+        critical = max(critical, pointwise)
+    if not band.quantity.is_monotone:
+        return band.limits(at, critical)
+    # In this order the true curve rises, so a band that holds it still does with its dips filled.
+    every = at + suprema.grid
+    order = np.argsort(-every.times if band.quantity.survival else every.times, kind="stable")
+    limits = band.limits(every[order], critical)
+    inner = band.limits(every[order], pointwise if band.kind == "ep" else 0.0)
+    lower = np.fmin(np.fmax.accumulate(limits[0]), _from_the_end(np.fmin, inner[0]))
+    upper = np.fmax(_from_the_end(np.fmin, limits[1]), np.fmax.accumulate(inner[1]))
+    own = np.argsort(order)[: len(at.times)]
+    unknown = np.isnan(limits[0][own])
+    return np.where(unknown, np.nan, lower[own]), np.where(unknown, np.nan, upper[own])
+
+
+def _from_the_end(keep: np.ufunc, values: Floats) -> Floats:
+    return keep.accumulate(values[::-1])[::-1]

@@ -17,7 +17,7 @@ def raise_cautions(fit: Fit, cov_type: str, replicates: Replicates | None) -> li
         names = dict.fromkeys(fit.parameters[j].column.name for j in solution.culprits)
         where = f" in {', '.join(names)}" if names else ""
         message = f"The fit did not converge{where}: {solution.failure}. Do not report its numbers."
-        found.append((message, ConvergenceWarning))
+        found.append((f"{message} {fit.advice}".rstrip(), ConvergenceWarning))
     if replicates is not None and replicates.failed:
         message = (
             f"{replicates.failed} of {replicates.requested} bootstrap replicates failed to "

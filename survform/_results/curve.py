@@ -8,26 +8,27 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from survform._arrays import Bools, Floats, sum_by, thin
+from survform._arrays import Bools, Floats, thin
 from survform._design.design import Design
 from survform._design.times import read_times, read_window
 from survform._errors import DataError, check_alpha, check_choice, check_count
-from survform._inference.process import Process, Survival
+from survform._inference.process import Process
 from survform._results import curve_plot, plot_style
+from survform._results.averages import average
 from survform._results.bands import (
     KINDS,
     MOST_TIMES,
     Band,
+    Pointwise,
     Quantity,
+    Suprema,
+    band_limits,
     default_window,
     draw_band_suprema,
-    faint,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 class Curve:
@@ -60,8 +61,8 @@ class Curve:
         grid = thin(design.event_times, MOST_TIMES) if grid is None else grid
         self._times = read_times(times) if self._chosen else grid
         self._snapped_times = design.snap(self._times)
-        self._drawn: dict[object, dict[Band, Floats]] = {}
-        self._pointwise: dict[int, tuple[Floats, Floats]] = {}
+        self._drawn: dict[object, Suprema] = {}
+        self._pointwise: dict[int, Pointwise] = {}
 
     def __repr__(self) -> str:
         labels = ", ".join(map(str, self._labels[:4])) + ", ..." * (len(self._labels) > 4)
@@ -82,12 +83,13 @@ class Curve:
         last = np.inf if process.reaches_zero else process.span[1]
         return self._at_times(process.value, (times >= process.span[0]) & (times <= last))
 
-    def _evaluate(self, number: int) -> tuple[Floats, Floats]:
+    def _evaluate(self, number: int) -> Pointwise:
         """Give one process and its variance at the curve's times."""
         if number not in self._pointwise:
-            value = self._values(number)
-            variance = self._at_times(self._processes[number].variance, np.isfinite(value))
-            self._pointwise[number] = value, variance
+            process, value = self._processes[number], self._values(number)
+            variance = self._at_times(process.variance, np.isfinite(value))
+            additive = self._at_times(process.additive_variance, np.isfinite(value))
+            self._pointwise[number] = Pointwise(self._snapped_times, value, variance, additive)
         return self._pointwise[number]
 
     def _is_transformed(self, transform: str | None) -> bool:
@@ -129,11 +131,10 @@ class Curve:
         check_alpha(alpha)
         quantity, transformed, frames = self._quantity, self._is_transformed(transform), []
         for number in range(len(self._labels)):
-            value, variance = self._evaluate(number)
-            error = np.sqrt(variance)
-            near_zero = faint(self._processes[number], value, variance)
+            at = self._evaluate(number)
+            value, error = at.value, np.sqrt(at.variance)
             margin = ndtri(1 - alpha / 2) * error
-            lower, upper = quantity.interval(value, margin, transformed, near_zero)
+            lower, upper = quantity.interval(value, margin, at.log_base if transformed else None)
             se, estimate = error * quantity.stretch(value), quantity.shown(value)
             se[np.isposinf(value)] = self._processes[number].error_at_zero
             frames.append(self._rows(number, estimate=estimate, se=se, lower=lower, upper=upper))
@@ -220,19 +221,15 @@ class Curve:
         for number, process in enumerate(self._processes):
             first, last = default_window(process) if window is None else self._snapped(window)
             first, last = max(first, process.span[0]), min(last, process.span[1])
-            value, variance = self._evaluate(number)
+            value = self._evaluate(number).value
             # A curve that cannot be estimated at all keeps its rows, as NaN.
-            inside, critical = np.isnan(value) & np.isnan(value).all(), np.nan
+            inside = np.isnan(value) & np.isnan(value).all()
+            lower, upper = np.full((2, len(times)), np.nan)
             if first <= last:
                 inside = (times >= first) & (times <= last)
                 suprema = self._suprema(band, number, (first, last), draws, seed)
-                critical = float(np.quantile(suprema, 1 - alpha))
-                if kind == "ep":  # Chance in the draws must not put it inside the intervals.
-                    critical = max(critical, ndtri(1 - alpha / 2))
-            margin = np.where(np.isnan(variance), np.nan, critical * band.shape(value, variance))
-            lower, upper = quantity.interval(
-                value, margin, transformed, faint(process, value, variance)
-            )
+                at = self._evaluate(number)[inside]
+                lower[inside], upper[inside] = band_limits(band, suprema, alpha, at)
             rows = self._rows(number, estimate=quantity.shown(value), lower=lower, upper=upper)
             frames.append(rows[inside])
             windows.append((first, last))
@@ -241,21 +238,24 @@ class Curve:
     @np.errstate(all="ignore")
     def _suprema(
         self, band: Band, number: int, window: tuple[float, float], draws: int, seed: int | None
-    ) -> Floats:
+    ) -> Suprema:
         key = number, window, draws, seed, band.transformed
         if key not in self._drawn or seed is None:
             bands = [replace(band, kind=kind) for kind in KINDS]
             self._drawn[key] = draw_band_suprema(
                 bands, self._processes[number], window, draws, seed
             )
-        return self._drawn[key][band]
+        return self._drawn[key]
 
     def _snapped(self, window: Any) -> tuple[float, float]:
         first, last = self._design.snap(np.array(read_window(window))).tolist()
         return first, last
 
     def average(
-        self, window: tuple[float, float] | None = None, alpha: float = 0.05
+        self,
+        window: tuple[float, float] | None = None,
+        alpha: float = 0.05,
+        transform: str | None = "auto",
     ) -> pd.DataFrame:
         """Average each curve evenly over a window of time.
 
@@ -266,6 +266,8 @@ class Curve:
             throughout.
         alpha : float
             One minus the confidence level.
+        transform : {"auto", None}
+            As for `summary_frame`, applied to the average.
 
         Returns
         -------
@@ -284,9 +286,9 @@ class Curve:
         windows = [
             default_window(p) if window is None else self._snapped(window) for p in self._processes
         ]
-        return self._integrals(windows, alpha, mean=True)
+        return self._averaged(windows, alpha, transform)
 
-    def rmst(self, tau: float, alpha: float = 0.05) -> pd.DataFrame:
+    def rmst(self, tau: float, alpha: float = 0.05, transform: str | None = "auto") -> pd.DataFrame:
         """Give the restricted mean survival time, the area under the curve from 0 to `tau`.
 
         For a contrast it is the difference of the two means.
@@ -298,6 +300,9 @@ class Curve:
             has reached 0.
         alpha : float
             One minus the confidence level.
+        transform : {"auto", None}
+            "auto" builds a survival curve's interval on log(-log(rmst / tau)), which keeps it
+            within 0 and `tau`. None gives the estimate plus or minus a multiple of `se`.
 
         Returns
         -------
@@ -311,47 +316,27 @@ class Curve:
         >>> curve.rmst(365).round(1)
                estimate    se  lower  upper
         label
-        trt=1     119.0  13.0   93.5  144.5
-        trt=2     112.4  14.9   83.3  141.6
+        trt=1     119.0  13.0   93.9  144.6
+        trt=2     112.4  14.9   84.1  141.9
         """
         if not self._quantity.name.startswith("survival"):
             raise ValueError("rmst is the area under a survival curve; use average() for this one.")
         if len(horizon := read_times(tau, "tau")) != 1 or not horizon[0]:
             raise DataError(f"tau must be one positive time; got {tau!r}.")
-        return self._integrals(
-            [self._snapped((0, horizon[0]))] * len(self._labels), alpha, mean=False
-        )
+        window = self._snapped((0, horizon[0]))
+        return self._averaged([window] * len(self._labels), alpha, transform) * window[1]
 
-    @np.errstate(all="ignore")
-    def _integrals(
-        self, windows: list[tuple[float, float]], alpha: float, mean: bool
+    def _averaged(
+        self, windows: list[tuple[float, float]], alpha: float, transform: str | None
     ) -> pd.DataFrame:
         check_alpha(alpha)
-        rows = np.full((len(windows), 2), np.nan)
-        for row, process, (first, last) in zip(rows, self._processes, windows, strict=True):
-            width = last - first
-            if process.reaches_zero and self._quantity.survival:  # There is no area beyond.
-                last = min(last, process.span[1])
-                if first >= last:
-                    row[:] = 0, process.error_at_zero
-            if not process.span[0] <= first < last <= process.span[1]:
-                continue
-            shown = Survival(process) if self._quantity.survival else process
-            times, weights = _quadrature(process.knots, first, last)
-            weights /= width if mean else 1
-            row[:] = (
-                shown.value(times) @ weights,
-                np.linalg.norm(shown.summed_influence(times, weights)),
-            )
-        estimate, se = rows.T
-        margin = ndtri(1 - alpha / 2) * se
-        table = {
-            "estimate": estimate,
-            "se": se,
-            "lower": estimate - margin,
-            "upper": estimate + margin,
-        }
-        return pd.DataFrame(table, index=pd.Index(self._labels, name="label", tupleize_cols=False))
+        transformed = self._is_transformed(transform)
+        rows = [
+            average(self._quantity, process, window, alpha, transformed)
+            for process, window in zip(self._processes, windows, strict=True)
+        ]
+        index = pd.Index(self._labels, name="label", tupleize_cols=False)
+        return pd.DataFrame(rows, index, ["estimate", "se", "lower", "upper"])
 
     def plot(
         self,
@@ -402,19 +387,7 @@ class Curve:
                 ][0]
             else:
                 frame, shaded = one._rows(0, estimate=self._quantity.shown(one._values(0))), None
-            average = None if self._averages is None else self._averages[number]
-            curve_plot.draw(
-                ax, self._quantity, process, frame, shaded, average, loglog, self._chosen
-            )
+            level = None if self._averages is None else self._averages[number]
+            curve_plot.draw(ax, self._quantity, process, frame, shaded, level, loglog, self._chosen)
         curve_plot.finish(ax, self._quantity, self._design, alpha if band else None, loglog)
         return ax
-
-
-def _quadrature(knots: Floats, first: float, last: float) -> tuple[Floats, Floats]:
-    """Give Gauss-Legendre nodes and weights between the knots: exact for steps and splines."""
-    edges = np.union1d(knots[(knots > first) & (knots < last)], np.linspace(first, last, 33))
-    # Ever shorter intervals at the start serve functions like log t that are steep there.
-    edges = np.union1d(edges, first + (edges[1] - first) * 0.5 ** np.arange(1, 20))
-    half = np.diff(edges)[:, None] / 2
-    times, position = np.unique(edges[:-1, None] + half * (1 + _NODES), return_inverse=True)
-    return times, sum_by(position.ravel(), (half * _NODE_WEIGHTS).ravel(), len(times))

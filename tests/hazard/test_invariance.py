@@ -79,3 +79,28 @@ def test_frequency_weights_expand_the_data(terms):
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 def test_the_scale_of_sampling_weights(terms, scale):
     assert_alike(fit(terms, weights=ROWS.w * scale), fit(terms, weights="w"))
+
+
+@pytest.mark.parametrize(
+    "terms", ["x + v", "x + offset(o)", "tv(x, df=3) + v", "x + add(a)", "aft(z) + x + add(a)"]
+)
+@pytest.mark.parametrize("gap", [3e3, 1e7])
+def test_strata_far_apart_on_a_covariate(terms, gap):
+    far = ROWS.assign(x=ROWS.x + gap * ROWS.g, o=ROWS.o - gap * ROWS.g)
+
+    def everything(rows):
+        results, new = fit(terms, rows), rows.groupby("g").head(1).drop(columns=["start", "stop"])
+        curve = results.get_prediction(new, [1.5, 3])
+        return [
+            results.summary_frame()[["estimate", "se"]],
+            curve.summary_frame().iloc[:, 1:],
+            curve.confidence_band().iloc[:, 1:],
+            results.test_proportional_hazards(),
+            results.goodness_of_fit(draws=200).statistic,
+            results.residuals(),
+            results.concordance(),
+        ]
+
+    for changed, original in zip(everything(far), everything(ROWS), strict=True):
+        assert np.isfinite(np.asarray(original, float)).all()
+        assert_allclose(changed, original, rtol=1e-5, atol=1e-7)

@@ -146,7 +146,9 @@ def test_pbcseq_check_values(scale, estimates, errors):
 
 
 def test_pbcseq_has_no_root_with_the_plain_weight():
-    model = sf.hazard(PBC_FORMULA, pbcseq(), id="id", visit_time="year", additive_weight="plain")
+    model = sf.hazard(
+        PBC_FORMULA, pbcseq(), id="id", visit_time="year", additive_weight="plain", center=False
+    )
     with pytest.warns(ConvergenceWarning, match=r"add\(age\).*no root"):
         fit = model.fit()
     assert not fit.converged
@@ -155,8 +157,10 @@ def test_pbcseq_has_no_root_with_the_plain_weight():
 
 def test_a_negative_baseline_is_reported():
     formula = "Surv(time, status == 2) ~ ph(log(bili)) + add(I(age + 400))"
-    with pytest.warns(UserWarning, match="baseline hazard is then negative"):
-        sf.hazard(formula, load("pbc"), additive_weight="plain").fit(start_params=[-0.1, 7e-6])
+    with pytest.warns(UserWarning, match="baseline hazard is then negative.*center=True"):
+        sf.hazard(formula, load("pbc"), additive_weight="plain", center=False).fit(
+            start_params=[-0.1, 7e-6]
+        )
 
 
 def test_the_summary_says_where_zero_matters():

@@ -39,18 +39,20 @@ def hazard():
     ):
         label, why = f"`{name}`, plain weight", "not a root; steps"
         yield coefficient(plain, name, label, paper=paper, direct=direct, why=why)
-    directs = ["0.455 (0.27)", "-0.712 (0.12)", "0.62 (0.16)"]
+    directs = ["0.469 (0.27)", "-0.720 (0.12)", "0.657 (0.16)"]
     for name, direct in zip(default.params.index, directs, strict=True):
         yield coefficient(default, name, f"`{name}`, default weight", direct=direct, why="steps")
 
     yield heading("**`hazard`, pbcseq: the README's example**")
     keywords = {"id": "id", "visit_time": "year"}
     fit = sf.hazard(PBC_FORMULA, pbcseq(), **keywords).fit()
-    yield coefficient(fit, "tv(log(bili))", direct="1.62 (0.21)")
-    yield coefficient(fit, "ph(trt)", direct="-0.10 (0.24)")
-    yield coefficient(fit, "aft(albumin0)", direct="-0.67 (0.31)", why="steps")
-    yield coefficient(fit, "add(age)", direct="1.9e-4 (0.7e-4)")
-    plain = fit_quietly(sf.hazard(PBC_FORMULA, pbcseq(), additive_weight="plain", **keywords))
+    yield coefficient(fit, "tv(log(bili))", direct="1.83 (0.26)")
+    yield coefficient(fit, "ph(trt)", direct="-0.11 (0.28)")
+    yield coefficient(fit, "aft(albumin0)", direct="-0.64 (0.35)", why="steps")
+    yield coefficient(fit, "add(age)", direct="2.6e-4 (0.7e-4)")
+    plain = fit_quietly(
+        sf.hazard(PBC_FORMULA, pbcseq(), additive_weight="plain", center=False, **keywords)
+    )
     yield outcome(
         "With the plain weight", "a root" if plain.converged else "no root", direct="no root"
     )

@@ -4,7 +4,7 @@ The error has two parts: that of the baseline at the fitted coefficients, int h 
 the subject's own risk, and that of the coefficients, through the curve's slope in them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +25,7 @@ class Errors:
 
     `coefficients` is each unit's influence on them. With no `units`, the variance is that of a
     likelihood: slots are independent, and `coefficients` is a root of their covariance.
+    `other_rates` move the add parameters alone, along each row of a root of their covariance.
     """
 
     coefficients: Floats
@@ -32,6 +33,7 @@ class Errors:
     events_only: bool
     neighbours: list[tuple[Baseline, Baseline]]
     widths: Floats
+    other_rates: Sequence[Baseline] = ()
 
 
 class HazardProcess(Process):
@@ -60,7 +62,6 @@ class HazardProcess(Process):
         seen, equations = np.isin(sweep.failing_slot, slot), state.equations
         rows = equations.pieces.source[sweep.failing[seen]]
         self.event_times = equations.design.each_event(own_time[sweep.failing_slot[seen]], rows)
-        self.is_additive = equations.additive
 
     def _visited(self, state: State) -> tuple[Ints, Ints]:
         """List (piece, slot) for every slot that the path passes through."""
@@ -82,6 +83,15 @@ class HazardProcess(Process):
 
     def value(self, times: Floats) -> Floats:
         return self._baseline.cumulative_hazard(self._path, times, self._monotone)[0]
+
+    def additive_variance(self, times: Floats) -> Floats:
+        if not self._state.equations.additive:
+            return np.zeros(len(times))
+        own, *moved = (
+            baseline.cumulative_hazard(self._path, times, False)[0]
+            for baseline in (self._baseline, *self._errors.other_rates)
+        )
+        return ((np.array(moved) - own) ** 2).sum(axis=0)
 
     def influence(self, times: Floats) -> Floats:
         state, h, ends, slope = self._linearize(times)

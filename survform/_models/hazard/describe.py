@@ -1,19 +1,18 @@
 """The hazard model's words for the summary."""
 
-from collections.abc import Sequence
+import numpy as np
 
-from survform._arrays import Floats
 from survform._design.design import Design
-from survform._design.parameters import Parameter
 from survform._inference.fit import Description, Scale
+from survform._models.hazard.cautions import centres
 from survform._models.hazard.layout import Layout
 from survform._models.hazard.stage import Solved
 from survform._models.hazard.weights import Weight
 
-COARSE_TIMES = (
-    "The times are rounded too coarsely for the precision of the aft terms, which are then biased, "
-    "usually toward zero. Use finer times, or the midpoints of the intervals to lessen the bias."
-)
+_NEGATIVE_SHARE = [
+    "The additive share is negative where, over all the time at risk, the add terms take more "
+    "from the hazard at their zero than they add to it."
+]
 
 
 def describe(
@@ -23,6 +22,7 @@ def describe(
     efron: bool,
     additive_weight: str,
     weight: Weight,
+    additive_share: float,
 ) -> Description:
     aft, add = bool(len(layout.aft)), bool(len(layout.add))
     facts = {"Ties": "Efron" if efron else "Breslow"}
@@ -33,6 +33,10 @@ def describe(
     additive_only = len(layout.add) == len(layout.spread) and not design.offset.any()
     if add and not additive_only:
         facts["Additive weight"] = additive_weight
+    if add and np.isfinite(additive_share):
+        facts["Additive share of events"] = f"{round(100 * additive_share)}%"
+    if len(layout.anchored):
+        facts["Zero"] = "centred" if layout.zero.any() else "as written"
     if not layout.is_cox:
         facts["Root norm U'V^-1U"] = f"{solution.norm:.2g}"
     return Description(
@@ -40,7 +44,7 @@ def describe(
         _equation(design, aft, add),
         _scales(aft, add),
         facts,
-        _notes(design, layout),
+        _notes(design, layout) + _NEGATIVE_SHARE * (additive_share < -0.005),
     )
 
 
@@ -99,35 +103,15 @@ def _notes(design: Design, layout: Layout) -> list[str]:
             "A positive aft coefficient speeds up the clock and shortens life; the sign is "
             "opposite to that of R's survreg."
         )
-    anchored = []
-    if len(layout.add) < len(layout.spread) or design.offset.any():
-        anchored += design.in_roles("add").tolist()
-    if len(layout.aft):
-        anchored += design.in_roles("tv", "tt").tolist()
-    if terms := list(dict.fromkeys(design.columns[j].term.name for j in sorted(anchored))):
+    if layout.zero.any():
+        notes.append(
+            f"Zero is part of the model, and is moved to the means at entry: "
+            f"{centres(design, layout)}. New data are given in the raw units."
+        )
+    stay = (j for j in layout.anchored if not layout.zero[j])
+    if terms := list(dict.fromkeys(design.columns[j].term.name for j in stay)):
         notes.append(
             f"Zero (or the reference level) is part of the model for {', '.join(terms)}: "
             "shifting x, as with center(x), gives a different model."
         )
     return notes
-
-
-def second_root(parameters: Sequence[Parameter], root: Floats) -> str:
-    shown = ", ".join(
-        f"{parameter.name} = {value:.3g}"
-        for parameter, value in zip(parameters, root, strict=True)
-        if not parameter.hidden
-    )
-    return (
-        f"The estimating equations have a second root, at {shown}. The one reported was reached "
-        "from the starting values; the data may not tell the two apart."
-    )
-
-
-def negative_baseline(design: Design) -> str:
-    names = ", ".join(design.columns[j].name for j in design.in_roles("add"))
-    return (
-        f"The additive part, {names}, explains more events than there are. The baseline hazard is "
-        "then negative, and the signs of the other effects are reversed. Move the zero of x to a "
-        "value within the data, as in add(center(x))."
-    )

@@ -17,7 +17,6 @@ from survform._risk.ordering import Changes, Ends
 from survform._risk.slots import Slots, make_slots
 from survform._risk.stream import Sample
 
-
 # What is added to the multiplicative risk r in s = 1 / r, as a share of its mean; None for s = 1.
 RISK_FLOORS = {"bounded": 0.1, "scaled": 0.0, "plain": None}
 
@@ -86,6 +85,11 @@ class Equations:
         time = sum_by(pieces.stratum, exposure, n_strata)
         mean = sum_by(pieces.stratum, risk, n_strata, exposure) * reciprocal(time)
         return risk / np.where(mean > 0, mean, 1)[pieces.stratum]
+
+    @property
+    def has_late_entries(self) -> bool:
+        design = self.design
+        return int(np.count_nonzero(design.start == 0)) < len(design.subjects)
 
     def units(self, units: Units) -> Units:
         """Carry units of the design's rows over to the pieces."""

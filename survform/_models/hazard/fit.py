@@ -1,14 +1,14 @@
 """A solved hazard model."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from survform._arrays import Floats, reciprocal
+from survform._arrays import Floats
 from survform._design.checks import check_events, check_fixed
 from survform._design.design import Design
 from survform._design.paths import Paths
@@ -18,7 +18,7 @@ from survform._inference.linear import root_of
 from survform._inference.process import Process
 from survform._inference.second_roots import other_roots
 from survform._inference.solution import Control
-from survform._models.hazard import describe, diagnostics, residuals
+from survform._models.hazard import cautions, describe, diagnostics, residuals
 from survform._models.hazard.baseline import Baseline
 from survform._models.hazard.curves import Errors, HazardProcess
 from survform._models.hazard.equations import Equations
@@ -52,6 +52,7 @@ class HazardFit(ExpandedFit):
     """The estimate, from which everything else is worked out when first asked for."""
 
     solution: Solved
+    additive_share: float = np.nan
     _pilot: Outcome | None = None
 
     def __init__(self, design: Design, settings: Settings, solution: Solved) -> None:
@@ -72,7 +73,10 @@ class HazardFit(ExpandedFit):
 
     def refit(self, design: Design) -> "HazardFit":
         check_events(design, len(self.params))
-        return self.solve(design, self.settings, Control(self.params))
+        replicate = self.solve(design, self.settings, Control(self.params))
+        if self.is_sound and replicate.solution.converged and not replicate.is_sound:
+            replicate.solution = replace(replicate.solution, failure="the baseline is negative")
+        return replicate
 
     def restore(self, design: Design, state: Solved) -> "HazardFit":
         return HazardFit(design, self.settings, state)
@@ -97,31 +101,32 @@ class HazardFit(ExpandedFit):
     def _baseline(self) -> Baseline:
         return Baseline(self._state)
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether it converged, to a root with a positive baseline."""
+        return self.solution.converged and (
+            not len(self.settings.layout.add) or self._state.admissible
+        )
+
     def review(self) -> None:
         """Work out what the user's own fit reports, and a replicate has no need of."""
         if self._equations.has_likelihood:
             with np.errstate(all="ignore"):
                 self.llf = self._state.log_likelihood
-        if self.solution.converged:
-            self.cautions = tuple(
-                describe.second_root(self.parameters, r) for r in self._other_roots()
-            )
-            if self._is_too_coarse():
-                self.cautions += (describe.COARSE_TIMES,)
-            if not self._state.admissible:
-                self.cautions += (describe.negative_baseline(self.design),)
-
-    def _is_too_coarse(self) -> bool:
-        """Say whether rounding moves log times by more than twice the error of an aft contrast."""
-        layout, design = self.settings.layout, self.design
-        if not len(layout.aft) or self.solution.widths is None:
-            return False
-        times, position, rows = np.unique(design.stop, return_inverse=True, return_counts=True)
-        gaps = np.diff(times, prepend=-np.inf, append=np.inf)
-        rounding = np.minimum(gaps[:-1], gaps[1:]) * reciprocal(times)
-        tied = (rows[position] > 1) | (design.frequency > 1)
-        error = 2 * np.min(self.solution.widths * layout.spread[layout.aft])
-        return bool(design.event_mean(np.where(tied, rounding[position], 0)) > 2 * error)
+        if not self.solution.converged:
+            return
+        design, layout = self.design, self.settings.layout
+        found = [cautions.second_root(self.parameters, root) for root in self._other_roots()]
+        assert self.solution.widths is not None
+        if cautions.is_too_coarse(design, layout, self.solution.widths):
+            found.append(cautions.COARSE_TIMES)
+        if len(layout.add):
+            self.additive_share = 1 - self._state.explained / self._state.observed
+            if self._state.admissible:
+                found += cautions.inflated_ratios(design, layout, self.additive_share)
+            else:
+                found.append(cautions.negative_baseline(design, self.advice))
+        self.cautions += tuple(found)
 
     def _other_roots(self) -> list[Floats]:
         layout = self.settings.layout
@@ -143,6 +148,7 @@ class HazardFit(ExpandedFit):
             settings.efron,
             settings.additive_weight,
             settings.weight,
+            self.additive_share,
         )
 
     def covariance(self, robust: bool) -> Floats:
@@ -166,7 +172,15 @@ class HazardFit(ExpandedFit):
             return Errors(root_of(self.covariance(False)), None, False, [], linear.widths)
         units = self._equations.units(design.units if robust else design.row_units)
         coefficients = linear.influence(design.units if robust else None)
-        return Errors(coefficients, units, not robust, self._neighbouring_baselines, linear.widths)
+        neighbours = self._neighbouring_baselines
+        return Errors(coefficients, units, not robust, neighbours, linear.widths, self._other_rates)
+
+    @cached_property
+    def _other_rates(self) -> list[Baseline]:
+        add = self.settings.layout.add
+        moved = np.tile(self.params, (len(add), 1))
+        moved[:, add] += root_of(self.covariance(True)[np.ix_(add, add)])
+        return [Baseline(state_at(self._equations, params)) for params in moved]
 
     @cached_property
     def _neighbouring_baselines(self) -> list[tuple[Baseline, Baseline]]:

@@ -49,7 +49,7 @@ class Layout:
     def __init__(
         self, design: Design, expansion: TimeExpansion, grid: int, centred: bool = False
     ) -> None:
-        self.expansion = expansion
+        self.expansion, self.grid, self.centred = expansion, grid, centred
         scales = np.array([p.column.term.scale for p in expansion.parameters], dtype=object)
         self.aft, self.ph, self.add = (np.flatnonzero(scales == s) for s in ("aft", "ph", "add"))
         self.is_cox = len(self.ph) == len(scales)

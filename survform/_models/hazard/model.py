@@ -1,19 +1,22 @@
 """The public face of the hazard model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from survform._design.checks import check_columns, check_events, check_fixed
 from survform._design.parameters import TimeExpansion
 from survform._design.recipe import Keywords
 from survform._errors import check_choice, check_count
 from survform._formula.parse import ROLES_OF_MODEL, Grammar
-from survform._inference.solution import Control
 from survform._models.base import Model
 from survform._models.hazard.equations import RISK_FLOORS
-from survform._models.hazard.fit import FIXED_AFT, HazardFit, Settings
+from survform._models.hazard.fit import FIXED_AFT, Settings
 from survform._models.hazard.layout import Layout
 from survform._models.hazard.weights import read_weight
+from survform._models.hazard.zero import solve_at_a_zero
 from survform._results.results import Results
 
 
@@ -43,10 +46,13 @@ class HazardModel(Model):
         missing: str = "drop",
         ties: str = "efron",
         additive_weight: str = "bounded",
+        center: bool | str = "auto",
         grid: int = 40,
     ) -> None:
         check_choice("ties", ties, ("efron", "breslow"))
         check_choice("additive_weight", additive_weight, RISK_FLOORS)
+        if not isinstance(center, bool | np.bool_):
+            check_choice("center (unless it is True or False)", center, ("auto",))
         check_count("grid", grid, 2)
         keywords = Keywords(id, visit_time, visits, cluster, weights, freq_weights, missing)
         super().__init__(formula, data, keywords)
@@ -57,7 +63,8 @@ class HazardModel(Model):
         expansion = TimeExpansion(design)
         self._parameters = expansion.parameters
         check_events(design, len(self._parameters))
-        self._layout = Layout(design, expansion, grid)
+        self._layout = Layout(design, expansion, grid, center != "auto" and bool(center))
+        self._may_centre = center == "auto"
         self._efron = ties == "efron" and self._layout.is_cox
         self._additive_weight = additive_weight
 
@@ -117,11 +124,7 @@ class HazardModel(Model):
         """
         settings = Settings(self._layout, self._efron, self._additive_weight, read_weight(weight))
 
-        def solve(control: Control) -> HazardFit:
-            fit = HazardFit.solve(self._design, settings, control)
-            fit.review()
-            return fit
-
+        solve = partial(solve_at_a_zero, self._design, settings, self._may_centre)
         model_based = self._layout.is_cox and settings.weight == "logrank"
         return self._run(
             solve, Results, model_based, cov_type, n_boot, seed, n_jobs, start_params, maxiter, tol
@@ -141,6 +144,7 @@ def hazard(
     missing: str = "drop",
     ties: str = "efron",
     additive_weight: str = "bounded",
+    center: bool | str = "auto",
     grid: int = 40,
 ) -> HazardModel:
     """Build a hazard model whose covariates multiply, accelerate or add to the hazard.
@@ -177,6 +181,12 @@ def hazard(
         What the equations of ``add`` terms are divided by: the multiplicative risk plus a tenth
         of its mean, that risk alone, or nothing. "scaled" gives intervals that are too narrow
         beside a skewed covariate; "plain" is the paper's choice, and often has no root.
+    center : {"auto", True, False}
+        Where zero lies for the columns whose zero is part of the model: ``add`` columns beside
+        other terms, and those of ``tv`` and ``tt`` beside ``aft`` terms. False leaves them as
+        written. True moves them to their means over the subjects at entry, but for columns of
+        zeros and ones. "auto" is False unless that has no solution with a positive baseline,
+        and then True, with a warning. New data are always given in the raw units.
     grid : int
         Beside ``aft`` or ``add`` terms, smooth functions of time are held constant on this many
         intervals, cut at quantiles of the event times.

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -24,7 +25,7 @@ def solve(equations: Equations, control: Control) -> Outcome:
             return _solve_additive(equations, control)
         if (sample := pilot.sample(equations, control)) is not None:
             with suppress(DataError, LinAlgError):
-                guide = solve(sample, Control())
+                guide = solve(sample, Control(patient=control.patient))
                 if (outcome := pilot.follow(equations, guide, control)).converged:
                     return outcome
         return _solve_in_stages(equations, control)
@@ -51,7 +52,7 @@ def _solve_in_stages(equations: Equations, control: Control) -> Outcome:
     if not len(layout.add):
         return _solve_multiplicative(origin, widths, control)
     # The earlier stages only find starting values and s, so the user's settings skip them.
-    earlier = _solve_multiplicative(origin, widths, Control())
+    earlier = _solve_multiplicative(origin, widths, Control(patient=control.patient))
     if not earlier.converged:
         earlier = _cox(origin, layout.ph).with_widths(widths)
     start = earlier.solved
@@ -78,15 +79,16 @@ def _solve_multiplicative(origin: State, widths: Floats, control: Control) -> Ou
     if not len(layout.aft):
         return solve_cox(Stage(origin, free), control)
 
-    def from_cox() -> Outcome:
+    def from_cox(control: Control) -> Outcome:
         cox = _cox(origin, layout.ph).with_widths(widths)
         return solve_root(Stage(cox.stage.state, free), widths, control) if cox.converged else cox
 
     steady = free[layout.expansion.function_of[free] == 0]
 
-    def from_constant_effects() -> Outcome:
+    def from_constant_effects(control: Control) -> Outcome:
         cox = _cox(origin, np.intersect1d(steady, layout.ph))
-        constant = solve_root(Stage(cox.stage.state, steady), widths, Control())
+        first = Stage(cox.stage.state, steady)
+        constant = solve_root(first, widths, Control(patient=control.patient))
         if not (cox.converged and constant.converged) or constant.solved.widths is None:
             return (cox if constant.converged else constant).with_widths(widths)
         return solve_root(Stage(constant.stage.state, free), constant.solved.widths, control)
@@ -96,12 +98,14 @@ def _solve_multiplicative(origin: State, widths: Floats, control: Control) -> Ou
     # where that mean is large Cox's b(t) is a poor start.
     if layout.far_from_zero:
         routes.reverse()
+    # Each route gets a short try before any gets a long one.
+    controls = [replace(control, patient=False)] * (len(routes) > 1 and control.patient) + [control]
     outcomes = []
-    for route in routes:
-        outcomes.append(route())
+    for attempt, route in product(controls, routes):
+        outcomes.append(route(attempt))
         if outcomes[-1].converged:
             return outcomes[-1]
-    return outcomes[0]
+    return outcomes[-len(routes)]
 
 
 def _check_estimable(origin: State) -> None:

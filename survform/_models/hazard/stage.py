@@ -125,7 +125,8 @@ def solve_root(first: Stage, widths: Floats, control: Control) -> Outcome:
     equations, free = first.state.equations, first.free
     system, start = system_of(equations, free), first.state.params[free]
     root, last = find_root(system, start, widths, control, first)
-    if not root.converged and len(widths) and root.iterations < control.maxiter:
+    stopped_early = len(widths) and root.iterations < control.maxiter
+    if not root.converged and stopped_early and (control.patient or equations.has_late_entries):
         # With delayed entry a long step can part the groups' risk sets, and U is then flat.
         careful = find_root(replace(system, reach=3 * widths), start, widths, control, first)
         root, last = careful if careful[0].converged else (root, last)

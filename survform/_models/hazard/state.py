@@ -86,6 +86,11 @@ class State:
         return float(self.sweep.events @ self.time_weight.at[:, 0])
 
     @property
+    def observed(self) -> float:
+        """The events, weighted."""
+        return float(self.equations.weight @ self.equations.delta)
+
+    @property
     def explained(self) -> float:
         """The events that are left to the multiplicative part of the hazard."""
         return float(self.sweep.increment @ self.sweep.s0)

@@ -1,0 +1,96 @@
+"""What a hazard fit warns of."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from survform._arrays import Floats, Ints, reciprocal
+from survform._design.design import Design
+from survform._design.parameters import Parameter
+from survform._models.hazard.layout import Layout
+
+COARSE_TIMES = (
+    "The times are rounded too coarsely for the precision of the aft terms, which are then biased, "
+    "usually toward zero. Use finer times, or the midpoints of the intervals to lessen the bias."
+)
+CENTRING_FAILED = "Centring does not help. Give the add or aft terms other roles, such as ph."
+# A log ratio grows about as 1 / (1 - share), so at this share of the events by two thirds.
+_DOMINANT = 0.4
+
+
+def is_too_coarse(design: Design, layout: Layout, widths: Floats) -> bool:
+    """Say whether rounding moves log times by more than twice the error of an aft contrast."""
+    if not len(layout.aft):
+        return False
+    times, position, rows = np.unique(design.stop, return_inverse=True, return_counts=True)
+    gaps = np.diff(times, prepend=-np.inf, append=np.inf)
+    rounding = np.minimum(gaps[:-1], gaps[1:]) * reciprocal(times)
+    tied = (rows[position] > 1) | (design.frequency > 1)
+    error = 2 * np.min(widths * layout.spread[layout.aft])
+    return bool(design.event_mean(np.where(tied, rounding[position], 0)) > 2 * error)
+
+
+def second_root(parameters: Sequence[Parameter], root: Floats) -> str:
+    shown = ", ".join(
+        f"{parameter.name} = {value:.3g}"
+        for parameter, value in zip(parameters, root, strict=True)
+        if not parameter.hidden
+    )
+    return (
+        f"The estimating equations have a second root, at {shown}. The one reported was reached "
+        "from the starting values; the data may not tell the two apart."
+    )
+
+
+def _names(design: Design, columns: Ints) -> str:
+    return ", ".join(design.columns[j].name for j in columns)
+
+
+def centres(design: Design, layout: Layout) -> str:
+    return ", ".join(
+        f"{design.columns[j].text} = {design.entry_means[j]:.4g}" for j in layout.movable(design)
+    )
+
+
+def negative_baseline(design: Design, advice: str) -> str:
+    return (
+        f"The additive part, {_names(design, design.in_roles('add'))}, explains more events than "
+        "there are. The baseline hazard is then negative, and the signs of the other effects are "
+        f"reversed. {advice or 'Give those terms another role, such as ph.'}"
+    )
+
+
+def try_centring(design: Design, layout: Layout) -> str:
+    return (
+        f"Zero is part of this model: pass center=True to move it to {centres(design, layout)}, "
+        "or choose your own, as in add(I(x - 50))."
+    )
+
+
+def moved_zero(design: Design, layout: Layout, negative: bool) -> str:
+    why = (
+        "the additive part explains more events than there are, and the baseline hazard is then "
+        "negative"
+        if negative
+        else "no root of the estimating equations was found"
+    )
+    return (
+        f"With zero as written, {why}. The fit is centred instead, at {centres(design, layout)}: "
+        "the other effects act on the hazard of a subject with those values. Pass center=True to "
+        "ask for this model, or center=False to refuse it."
+    )
+
+
+def inflated_ratios(design: Design, layout: Layout, share: float) -> list[str]:
+    """Warn if the other effects act on a small remainder, at a zero where no subject is."""
+    add = np.intersect1d(design.in_roles("add"), layout.movable(design))
+    values = design.values[:, add] - layout.zero[add]
+    outside = add[(values.min(axis=0) > 0) | (values.max(axis=0) < 0)]
+    if share < _DOMINANT or not len(outside) or len(layout.add) == len(layout.spread):
+        return []
+    return [
+        f"The additive part explains {share:.0%} of the events, and zero lies outside the data "
+        f"for {_names(design, outside)}. The ratios and acceleration factors act only on what it "
+        "leaves of the hazard, so they are inflated, and are no hazard ratios. Pass center=True "
+        "for those of a typical subject."
+    ]
