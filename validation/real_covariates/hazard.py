@@ -1,28 +1,106 @@
-"""Cox's model, its relatives, and the mixtures."""
+"""Cox's model, its relatives, and the mixtures. Every null hypothesis is true."""
+
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 import survform as sf
+from validation.real_covariates.checks import Unfitted
+
+SIZES = {"marker": 1.5, "group": 0.5, "z": 1.0}
 
 
-def cox(trial, checks):
-    """Simulate hazard(t) = exp(b'(x - patient)) / (1 + t), in which z has no effect."""
-    truth = {
-        "marker": trial.coefficient("marker", 1.5),
-        "group": trial.coefficient("group", 0.5),
-        "z": 0.0,
-    }
-    patient = trial.patient
-    risk = np.exp(sum(b * (trial.data[name] - patient[name]) for name, b in truth.items()))
-    data = trial.observe(np.expm1(np.minimum(trial.generator.exponential(1 / risk), 300)))
-    fit = checks.fit(lambda: sf.hazard("Surv(time, status) ~ marker + group + z", data))
-    checks.coefficients(fit, truth)
-    curve, middle = fit.get_prediction(patient), data.time[data.status].median()
-    checks.band("survival", curve, lambda t: 1 / (1 + t))
-    checks.interval("survival", fit.get_prediction(patient, middle).summary_frame, 1 / (1 + middle))
+class Truth:
+    """hazard(t) = h0(t a) a r + rate, with h0(u) = 1 / 2 + 1 / (1 + u) for the trial's patient."""
+
+    def __init__(self, trial, roles, centred):
+        self.roles, self.patient = roles, trial.patient
+        self.slopes = {c: trial.coefficient(c, SIZES[c]) for c in roles if roles[c] != "add"}
+        added = [column for column in roles if roles[column] == "add"]
+        self.zero = {c: trial.data[c].mean() * centred for c in added}
+        clock, risk, _ = self.parts(trial.data, [])
+        for column in added:
+            # About a quarter of the events if as written; centred, all that keeps hazards positive.
+            lowest = ((trial.data[column] - self.zero[column]) / (clock * risk)).min()
+            typical = 0.4 * np.mean(clock * risk) / trial.cohort[column].abs().mean()
+            self.slopes[column] = 0.45 / -lowest / len(added) if lowest < 0 else typical
+
+    def parts(self, rows, added=None):
+        def total(wanted, zero):
+            columns = [column for column, role in self.roles.items() if role in wanted]
+            return sum(self.slopes[column] * (rows[column] - zero[column]) for column in columns)
+
+        rate = total(["add"] if added is None else added, self.zero)
+        return np.exp(total(["aft"], self.patient)), np.exp(total(["ph", "tv"], self.patient)), rate
+
+    def cumulative_hazard(self, rows, t):
+        clock, risk, rate = self.parts(rows)
+        return risk * (t * clock / 2 + np.log1p(t * clock)) + rate * t
+
+    def survival(self, rows, t):
+        return np.exp(-self.cumulative_hazard(rows, t))
+
+    def draw(self, trial):
+        """Invert the cumulative hazard. It is concave, so Newton's steps from 0 never overshoot."""
+        rows = {column: values.to_numpy() for column, values in trial.data.items()}
+        (clock, risk, rate), t = self.parts(rows), np.zeros(trial.n)
+        wanted = trial.generator.exponential(size=trial.n)
+        for _ in range(15):
+            hazard = risk * clock * (0.5 + 1 / (1 + t * clock)) + rate
+            t = t + (wanted - self.cumulative_hazard(rows, t)) / hazard
+        return t
+
+
+def check_curves(fit, truth, middle, checks):
+    """Check the patient's survival, and its contrast with the same patient in the other group."""
+    patient, other = truth.patient, truth.patient | {"group": 0.0}
+    survival, times = partial(truth.survival, patient), middle * np.geomspace(0.02, 8, 60)
+    curve = fit.get_prediction(patient, np.append(middle, times))
+    checks.interval("survival", curve.summary_frame, survival(middle))
+    checks.band("survival", curve, survival)
+    area = survival(middle * np.linspace(0.0005, 0.9995, 1000)).mean() * middle
+    checks.interval("rmst", partial(curve.rmst, middle), area)
+    contrast = fit.get_contrast(patient, other, times)
+    checks.band("contrast", contrast, lambda t: survival(t) - truth.survival(other, t))
+
+
+def hazard(roles, trial, checks):
+    """Half the mixtures are simulated, and fitted, with zero at the means."""
+    centred = "add" in roles.values() and "ph" in roles.values() and trial.generator.random() < 0.5
+    truth, center = Truth(trial, roles, centred), centred or "auto"
+    data = trial.observe(truth.draw(trial))
+    names = {column: f"{role}({column})" for column, role in roles.items()}
+    formula = "Surv(time, status) ~ " + " + ".join(names.values())
+    grid = 40 if trial.n < 1000 else 6  # The true effects are constant, so this costs no bias.
+    fit = checks.fit(lambda: sf.hazard(formula, data, center=center, grid=grid))
+    if "add" in roles.values() and "centred instead" in fit.summary().as_text():
+        raise Unfitted  # That is another model than the one simulated.
+    checks.coefficients(fit, {names[column]: true for column, true in truth.slopes.items()})
+    check_curves(fit, truth, data.time[data.status].median(), checks)
+    if roles["marker"] == "tv":
+        checks.tests("constant effect", fit.test_constant_effect)
+        checks.band("effect", fit.get_effect("tv(marker)"), lambda t: truth.slopes["marker"])
     checks.tests("proportional hazards", fit.test_proportional_hazards)
-    checks.tests("fit", lambda: pd.DataFrame(fit.goodness_of_fit(draws=500)))
+    checks.tests("fit", partial(fit.goodness_of_fit, draws=500))
 
 
-MODELS = {"`hazard`, Cox": cox}
+def kaplan_meier(trial, checks):
+    data = trial.observe(trial.generator.exponential(size=trial.n))
+    middle = data.time[data.status].median()
+    formula, subjects = "Surv(time, status) ~ 1", data[["time", "status"]]
+    curve, point = sf.kaplan_meier(formula, subjects), sf.kaplan_meier(formula, data, times=middle)
+    checks.interval("survival", point.summary_frame, np.exp(-middle))
+    checks.interval("rmst", partial(curve.rmst, middle), -np.expm1(-middle))
+    checks.band("survival", curve, lambda t: np.exp(-t))
+
+
+FOUR_ROLES = {"marker": "tv", "group": "ph", "z": "aft", "age": "add"}
+MODELS = {
+    "`kaplan_meier`": kaplan_meier,
+    "`hazard`, Cox": partial(hazard, dict.fromkeys(SIZES, "ph")),
+    "`hazard`, Cox with `tv`": partial(hazard, {"marker": "tv", "group": "ph"}),
+    "`hazard`, only `aft`": partial(hazard, {"marker": "aft", "group": "aft"}),
+    "`hazard`, only `add`": partial(hazard, {"marker": "add", "group": "add"}),
+    "`hazard`, `ph` and `add`": partial(hazard, {"marker": "ph", "group": "ph", "age": "add"}),
+    "`hazard`, four roles": partial(hazard, FOUR_ROLES),
+}

@@ -29,7 +29,9 @@ def covariates(name):
     columns = re.findall(r"(?:tv|ph|aft|add)\((\w+)\)", formulas()[name])
     table = read(name).groupby("id")[columns].first()
     table = table.set_axis(["marker", "group", "z", "age"], axis=1).astype(float)
-    return table.assign(group=table.group - table.group.min())
+    # One cohort records age from 60, and an additive rate must be positive.
+    age = table.age + 60 * (table.age.min() < 0)
+    return table.assign(group=table.group - table.group.min(), age=age)
 
 
 class Trial:
