@@ -14,7 +14,7 @@ from survform._design.times import read_times, read_window
 from survform._errors import DataError, check_alpha, check_choice, check_count
 from survform._inference.process import Process
 from survform._results import curve_plot, plot_style
-from survform._results.averages import average
+from survform._results.areas import area
 from survform._results.bands import (
     KINDS,
     MOST_TIMES,
@@ -286,7 +286,8 @@ class Curve:
         windows = [
             default_window(p) if window is None else self._snapped(window) for p in self._processes
         ]
-        return self._averaged(windows, alpha, transform)
+        widths = [last - first for first, last in windows]
+        return self._areas(windows, alpha, transform).div(widths, axis=0)
 
     def rmst(self, tau: float, alpha: float = 0.05, transform: str | None = "auto") -> pd.DataFrame:
         """Give the restricted mean survival time, the area under the curve from 0 to `tau`.
@@ -324,15 +325,15 @@ class Curve:
         if len(horizon := read_times(tau, "tau")) != 1 or not horizon[0]:
             raise DataError(f"tau must be one positive time; got {tau!r}.")
         window = self._snapped((0, horizon[0]))
-        return self._averaged([window] * len(self._labels), alpha, transform) * window[1]
+        return self._areas([window] * len(self._labels), alpha, transform)
 
-    def _averaged(
+    def _areas(
         self, windows: list[tuple[float, float]], alpha: float, transform: str | None
     ) -> pd.DataFrame:
         check_alpha(alpha)
         transformed = self._is_transformed(transform)
         rows = [
-            average(self._quantity, process, window, alpha, transformed)
+            area(self._quantity, process, window, alpha, transformed)
             for process, window in zip(self._processes, windows, strict=True)
         ]
         index = pd.Index(self._labels, name="label", tupleize_cols=False)

@@ -1,4 +1,4 @@
-"""The average of one process over a window of time, with its interval."""
+"""The area under one curve over a window of time, with its interval."""
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,22 +11,21 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 @np.errstate(all="ignore")
-def average(
+def area(
     quantity: Quantity,
     process: Process,
     window: tuple[float, float],
     alpha: float,
     transformed: bool,
-) -> list[float]:
+) -> Floats:
     """Give the estimate, its error and its limits; NaN unless it is estimable throughout."""
     first, last = window
-    if quantity.survival and process.reaches_zero and last > (end := process.span[1]):
-        if first >= end:  # There is no area beyond.
-            return [0.0, *[process.error_at_zero] * 3]
-        before = average(quantity, process, (first, end), alpha, transformed)
-        return [figure * (end - first) / (last - first) for figure in before]
+    if quantity.survival and process.reaches_zero:  # There is no area beyond.
+        last = min(last, process.span[1])
+        if first >= last:
+            return np.array([0.0, *[process.error_at_zero] * 3])
     if not process.span[0] <= first < last <= process.span[1]:
-        return [np.nan] * 4
+        return np.full(4, np.nan)
     shown = Survival(process) if quantity.survival else process
     times, weights = _quadrature(process.knots, first, last)
     weights /= last - first
@@ -34,13 +33,13 @@ def average(
     se = float(np.linalg.norm(shown.summed_influence(times, weights)))
     z = ndtri(1 - alpha / 2)
     if not (transformed and se > 0):
-        return [estimate, se, estimate - z * se, estimate + z * se]
+        return np.array([estimate, se, estimate - z * se, estimate + z * se]) * (last - first)
     # The average gets the limits of a curve that has its value and its error.
     value = np.array([-np.log(estimate) if quantity.survival else estimate])
     error, middle = se / quantity.stretch(value), np.array([(first + last) / 2])
     at = Pointwise(middle, value, error**2, process.additive_variance(middle))
     lower, upper = quantity.interval(value, z * error, at.log_base)
-    return [estimate, se, lower.item(), upper.item()]
+    return np.array([estimate, se, lower.item(), upper.item()]) * (last - first)
 
 
 def _quadrature(knots: Floats, first: float, last: float) -> tuple[Floats, Floats]:
