@@ -121,7 +121,7 @@ def plain(name: str, column: pd.Series) -> pd.Series:
         levels = _from_objects(name, dtype.categories.to_numpy(), is_factor=True)
         return _factor(column.array.codes, levels, dtype.ordered)
     if isinstance(dtype, pd.SparseDtype):
-        return plain(name, pd.Series(column.to_numpy()))
+        return plain(name, column.sparse.to_dense())
     if dtype.kind == "f":
         values = column.to_numpy(dtype=dtype.type, na_value=np.nan)
         values = as_printed(values) if is_narrow(dtype) else values.astype(float, copy=False)
@@ -205,7 +205,7 @@ def _typed(name: str, cells: pd.Series) -> pd.Series:
     if all_are(bool, np.bool_):
         return cells.astype("boolean")
     if all_are(timedelta, np.timedelta64):
-        return _durations(name, cells)
+        return _durations(cells)
     if all_are(date, np.datetime64):
         return _dates(name, cells)
     if not all_are(Real, Decimal, np.bool_):
@@ -224,11 +224,9 @@ def _typed(name: str, cells: pd.Series) -> pd.Series:
     return plain(name, pd.Series(numbers))
 
 
-def _durations(name: str, cells: pd.Series) -> pd.Series:
-    if any(isinstance(cell, np.timedelta64) and cell.dtype.str[-3:] in "[Y][M]" for cell in cells):
-        raise DataError(f"{name!r} is in months or years, whose length varies. Give it in days.")
-    exact = [pd.Timedelta(cell) if isinstance(cell, np.timedelta64) else cell for cell in cells]
-    exact = [cell.to_numpy() if isinstance(cell, pd.Timedelta) else cell for cell in exact]
+def _durations(cells: pd.Series) -> pd.Series:
+    # numpy would drop the nanoseconds of pandas' own, and pandas 2 stops at 292 years.
+    exact = [cell.to_numpy() if isinstance(cell, pd.Timedelta) else cell for cell in cells]
     return _in_microseconds(pd.Series(np.array([np.timedelta64(cell) for cell in exact])))
 
 

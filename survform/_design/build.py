@@ -124,10 +124,12 @@ def _why_empty(dropped: Dropped, table: Table, keywords: Keywords) -> str:
     gaps = dropped.incomplete_columns
     if gaps:
         sentences.append(f"Values are missing in {listing(gaps, 20)}.")
-    if LATE_VISITS in dropped.counts:
-        sentences.append(_SAME_CLOCK)
-    elif isinstance(keywords.visit_time, str) and keywords.visit_time in gaps:
-        sentences.append("A row without a visit time is not used: give baseline rows the time 0.")
+    untimed = isinstance(keywords.visit_time, str) and keywords.visit_time in gaps
+    if untimed or LATE_VISITS in dropped.counts:
+        sentences += [
+            "A row with no visit time is not used: give baseline rows the time 0."
+        ] * untimed
+        sentences += [_SAME_CLOCK] * (LATE_VISITS in dropped.counts)
     elif blank := [name for name, everywhere in gaps.items() if everywhere]:
         sentences.append(f"Fill in or leave out {listing(blank)}, which no row has.")
     elif len(gaps) > 1:

@@ -5,6 +5,8 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from difflib import get_close_matches
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from survform._arrays import Floats
 from survform._design.recipe import Recipe
 from survform._design.response import evaluate, in_place
 from survform._design.table import Frame
-from survform._errors import DataError, listing, nearest, quoted, rows_at
+from survform._errors import DataError, listing, quoted, rows_at
 from survform._formula.scope import Scope
 from survform._formula.values import is_numeric, spelling
 
@@ -176,21 +178,28 @@ def _refuse_absent_codes(code: str, scope: Scope, frame: Frame, event: Floats) -
             continue
         absent = [each for each in wanted if each not in present]
         others = [each for each in present if each not in wanted and isinstance(each, str)]
-        misspelt = [each for each in absent if isinstance(each, str) and nearest(each, others)]
-        if misspelt or len(absent) == len(wanted):
-            sought = misspelt or absent
+        meant = {each: other for each in absent for other in others if _misspells(each, other)}
+        if meant or len(absent) == len(wanted):
+            fault = f"looks for {listing(meant or absent)}, which no row has"
             raise DataError(
-                "There are no events. " * (not event.any())
-                + f"The event {scope.show(code)} "
-                + (
-                    f"looks for {listing(sought)}, which no row has"
-                    if sought
-                    else "holds in no row"
-                )
-                + f": the codes of {name!r} are {listing(present, 12)}."
-                + (nearest(misspelt[0], others) if misspelt else "")
-                + " Use those codes or, if the event is truly absent, a column of 0 and 1."
+                "There are no events. "
+                * (not event.any())
+                + f"The event {scope.show(code)} {fault if absent else 'holds in no row'}: the "
+                f"codes of {name!r} are {listing(present, 12)}. "
+                + f"Did you mean {listing(meant.values())}? " * bool(meant)
+                + "Use those codes or, if the event is truly absent, a column of 0 and 1."
             )
+
+
+def _misspells(code: Any, other: str) -> bool:
+    """Say whether a code is a slip for another, and no neighbour as 'C51' is of 'C50'."""
+    if not isinstance(code, str) or spelling(code) == spelling(other):
+        return isinstance(code, str)
+    return all(
+        a == b
+        or (a.isalpha() and len(a) > 3 and a[0] == b[:1] and get_close_matches(a, [b], 1, 0.85))
+        for a, b in zip_longest(code.lower().split(), other.lower().split(), fillvalue="")
+    )
 
 
 def spelling_notes(recipe: Recipe, frame: Frame) -> list[str]:

@@ -27,10 +27,6 @@ _SPELLINGS = {
         r".str.replace(r'(.*)-\s*$', r'-\1', regex=True)",
         "if a last '-' means negative",
     ),
-    r"\d[^\S ]\d": (
-        r".map(lambda text: ''.join(text.split()), na_action='ignore')",
-        "for the spaces",
-    ),
 }
 _DATE_LIKE = re.compile(
     r"\s*(\d{1,4}([-/.])(\d{1,2}|[^\W\d]{3,9})\2\d{1,4}|\d\d[A-Za-z]{3}\d{4})([ T:].*)?"
@@ -116,7 +112,7 @@ def _remedies(odd: list[str], numbers: set[str]) -> list[str]:
         return any(re.search(pattern, text) for text in odd if text in numbers)
 
     steps = [step for pattern, step in _SPELLINGS.items() if some(pattern)]
-    marks = {mark: "thousands" for mark in " '" if some(rf"\d{mark}\d")}
+    marks = {mark: "thousands" for mark in " '\xa0\u202f\u2009" if some(rf"\d{mark}\d")}
     if some(r"\d\.\d+,\d|\d\.\d+\.\d"):
         marks |= {".": "thousands", ",": "decimal"}
     elif some(r",\d+\.\d|,\d+,\d"):
@@ -131,7 +127,8 @@ def _remedies(odd: list[str], numbers: set[str]) -> list[str]:
         remedies.append(f"read_csv(na_values=[{listing(markers, 20)}]) if those mean missing")
     if ranges or some("[<>≤≥]"):
         remedies.append("a number of your choice in place of each value like '<5'")
-    if steps:  # The column stays text when read again, so its separators need methods too.
+    # A column that stays text when read again needs methods for its separators too.
+    if steps or not "".join(marks).isascii():
         for mark, role in marks.items():
             method = f".str.replace({mark!r}, {'.' * (role == 'decimal')!r})"
             other = " (or '' if commas group digits)" * unsure

@@ -99,6 +99,9 @@ def test_spare_codes_and_absent_events_are_no_fault():
     for event in ("status", "status == 1", "status > 0"):
         assert not any(events(event, STUDY.assign(status=0)))
     assert all(events("1"))
+    for codes in (["C50", "C53", "C51"], ["Stage III", "Stage I", "Stage IV"]):
+        data = STUDY.assign(cause=np.where(STUDY.status, *codes[:2]))
+        assert events(f"cause.isin({codes[::2]})", data) == STUDY.status.tolist()
 
 
 def test_one_entry_time_for_all(family):
