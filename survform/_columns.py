@@ -46,6 +46,8 @@ def like_a_cell(value: Any) -> Any:
 
 def as_series(values: Any) -> pd.Series:
     """Move a column into pandas, losing nothing on the way."""
+    if isinstance(values, pd.MultiIndex):
+        values = values.to_flat_index()
     if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         column = values if isinstance(values, pd.Series) else pd.Series(values)
         if not isinstance(column.dtype, pd.ArrowDtype):
@@ -69,6 +71,8 @@ def _from_narwhals(column: Any) -> pd.Series:
     dtype = column.dtype
     if dtype == nw.Categorical and column.implementation.is_pyarrow():
         return _from_dictionary(column.to_native())
+    if column.implementation.is_pyarrow() and "pandas." in str(column.to_native().type):
+        return column.to_native().to_pandas()  # The intervals of pd.cut, for instance.
     if dtype == nw.Enum or dtype == nw.Categorical:
         text = column.cast(nw.String).to_numpy()
         levels = dtype.categories if dtype == nw.Enum else None
@@ -81,7 +85,7 @@ def _from_narwhals(column: Any) -> pd.Series:
     if dtype == nw.Datetime and dtype.time_zone:
         moments = pd.Series(column.to_numpy()).dt.tz_localize("UTC")
         return moments.dt.tz_convert(dtype.time_zone)
-    if dtype.is_float() or dtype in (nw.Date, nw.Datetime, nw.Duration, nw.Boolean):
+    if dtype.is_float() or dtype in (nw.Date, nw.Datetime, nw.Duration, nw.Boolean, nw.Unknown):
         return pd.Series(column.to_numpy())
     return pd.Series(column.to_list(), dtype=object)
 
@@ -94,15 +98,13 @@ def _from_dictionary(column: Any) -> pd.Series:
         own = chunk.indices.cast("int64").fill_null(-1).to_numpy()
         codes.append(np.where(own < 0, -1, own + sum(len(each) for each in levels)))
         levels.append(as_series(chunk.dictionary))
-    listed = pd.concat(levels or [pd.Series([])], ignore_index=True)
-    return _factor(np.concatenate(codes), listed, column.type.ordered)
+    listed = pd.concat(levels or [pd.Series([])]).to_numpy()
+    return _factor("dictionary", np.concatenate(codes), listed, column.type.ordered)
 
 
-def _factor(codes: Ints, levels: pd.Series, ordered: bool) -> pd.Series:
-    """Make a factor from levels that may repeat or be missing."""
-    if is_narrow(levels.dtype):  # An index cannot hold float16.
-        levels = plain("", levels)
-    merged, distinct = pd.factorize(levels)
+def _factor(name: str, codes: Ints, levels: np.ndarray, ordered: bool) -> pd.Series:
+    """Make a factor from levels that may repeat or be blank."""
+    merged, distinct = pd.factorize(_from_objects(name, levels, is_factor=True))
     distinct = pd.Index(settled(pd.Series(distinct)))
     return pd.Series(pd.Categorical.from_codes(np.append(merged, -1)[codes], distinct, ordered))
 
@@ -118,8 +120,7 @@ def plain(name: str, column: pd.Series) -> pd.Series:
     if dtype in _NUMPY and isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
         return column
     if isinstance(dtype, pd.CategoricalDtype):
-        levels = _from_objects(name, dtype.categories.to_numpy(), is_factor=True)
-        return _factor(column.array.codes, levels, dtype.ordered)
+        return _factor(name, column.array.codes, dtype.categories.to_numpy(), dtype.ordered)
     if isinstance(dtype, pd.SparseDtype):
         return plain(name, column.sparse.to_dense())
     if dtype.kind == "f":

@@ -19,8 +19,10 @@ from survform._design.visits import LATE_VISITS
 from survform._errors import DataError, listing, rows_at
 from survform._formula.encoder import Encoded
 from survform._formula.parse import Formula
+from survform._formula.values import warn_of_near_twins
 
 _MANY_VISITS = 10
+_NAMED_CLUSTERS = 1000  # More than this have codes, in which case may matter.
 _SAME_CLOCK = (
     "Check that visit_time= is in the unit of the response and counts from its origin; it can be "
     "an expression, such as 'day / 365.25' or 'drawn - enrolled'."
@@ -57,6 +59,10 @@ def build_design(
     cluster = clusters = None
     if keywords.cluster is not None:
         cluster, clusters = pd.factorize(rows.frame["cluster"], sort=True)
+        if len(clusters) <= _NAMED_CLUSTERS:
+            warn_of_near_twins(
+                keywords.cluster if isinstance(keywords.cluster, str) else "cluster", clusters
+            )
         refuse_varying("cluster", cluster, subject, subjects)
     if keywords.freq_weights is not None:
         refuse_varying("freq_weights", frequency, subject, subjects)

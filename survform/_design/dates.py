@@ -4,12 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from survform._arrays import Bools
+from survform._arrays import Bools, Ints
 from survform._design.table import Frame
 
-_FAR_YEAR = 2200
+_NEAR_YEARS = 1000, 2200
 
 
 def date_columns(frame: Frame) -> Frame:
@@ -32,10 +31,12 @@ def as_calendar_days(frame: Frame) -> Frame | None:
     return None
 
 
-def without_zone(dates: pd.Series) -> NDArray[np.datetime64]:
-    return dates.to_numpy(dtype="M8[us]")
+def years(dates: pd.Series) -> Ints:
+    return dates.to_numpy(dtype="M8[us]").astype("M8[Y]").astype(np.intp) + 1970
 
 
 def far_off(dates: pd.Series) -> Bools:
-    """Mark dates such as 9999-12-31, which stand for an end that has not come."""
-    return without_zone(dates) >= np.datetime64(str(_FAR_YEAR), "us")
+    """Mark dates such as 9999-12-31 and 0001-01-01, which databases hold in place of none."""
+    first, last = (np.datetime64(str(year), "us") for year in _NEAR_YEARS)
+    moments = dates.to_numpy(dtype="M8[us]")
+    return (moments < first) | (moments >= last)

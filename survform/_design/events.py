@@ -95,37 +95,48 @@ def _response_with(recipe: Recipe, event: str) -> str:
     return f"{response.kind}({', '.join(filter(None, (response.start, response.stop, event)))})"
 
 
+def _operand(recipe: Recipe) -> str:
+    text = str(recipe.formula.response.event)
+    return text if recipe.event in recipe.scope.column_of else f"({text})"
+
+
 def _comparison(recipe: Recipe, codes: Sequence[Any]) -> str:
     """Write the response in which these codes are the event."""
-    text = str(recipe.formula.response.event)
-    text = text if recipe.event in recipe.scope.column_of else f"({text})"
     test = f" == {codes[0]!r}" if len(codes) == 1 else f".isin({list(codes)!r})"
-    return _response_with(recipe, text + test)
+    return _response_with(recipe, _operand(recipe) + test)
 
 
 def _by_presence(name: str) -> str:
     return quoted(name) + (".isna()" if _says_censoring(name) else ".notna()")
 
 
+def _likely_events(name: str, is_column: bool, codes: list[Any]) -> list[Any]:
+    """Pick the event's codes, but only where a convention or the word itself tells them."""
+
+    def among(words: set[str]) -> list[Any]:
+        return [each for each in codes if _word(each) in words]
+
+    if among(_EVENTS):
+        return among(_EVENTS)
+    if _says_censoring(name):
+        return among(_NO) if is_column else []
+    if set(codes) in ({1, 2}, {0, 2}, {0, 1, 2}):
+        return [2]
+    return among(_YES) if among(_NO) and 2 not in codes else []
+
+
 def _how_to_say(recipe: Recipe, code: str, codes: list[Any], has_gaps: bool) -> str:
-    """Advise on the event's code, and name one only where a convention or the word tells it."""
-    text = recipe.formula.response.event
-    if all(isinstance(each, pd.Timestamp) for each in codes) or (len(codes) == 1 and has_gaps):
-        written = _response_with(recipe, _by_presence(recipe.scope.show(code)))
-        return f"{_BLANKS} {written}."
-    censoring = _says_censoring(recipe.scope.show(code))
-    likely = [each for each in codes if _word(each) in _EVENTS]
-    if not likely and censoring:
-        likely = [each for each in codes if _word(each) in _NO]
-    elif not likely and set(codes) in ({1, 2}, {0, 2}, {0, 1, 2}):
-        likely = [2]
-    elif not likely and any(_word(each) in _NO for each in codes) and 2 not in codes:
-        likely = [each for each in codes if _word(each) in _YES]
+    name, is_column = recipe.scope.show(code), code in recipe.scope.column_of
+    if is_column and (isinstance(codes[0], pd.Timestamp) or (len(codes) == 1 and has_gaps)):
+        return f"{_BLANKS} {_response_with(recipe, _by_presence(name))}."
     if len(codes) > _MANY_CODES and not isinstance(codes[0], str):
         return "It looks like a time: the event comes last, as in Surv(time, event)."
-    example = _response_with(recipe, f"{text} == code") + " with that code"
-    if likely:
+    example = _response_with(recipe, f"{_operand(recipe)} == code") + " with that code"
+    if likely := _likely_events(name, is_column, codes):
         example = f"{_comparison(recipe, likely)} if it is {listing(likely)}"
+        example += ", but compare with 1 if the codes are 1 for yes and 2 for no" * (
+            codes == [1, 2]
+        )
     return f"Say which code is the event: write {example}." + (
         " All others then count as censored, so first make any that means unknown missing."
         * (len(codes) > 2)

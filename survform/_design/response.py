@@ -10,7 +10,7 @@ import pandas as pd
 
 from survform._arrays import Bools, Floats
 from survform._columns import read_column
-from survform._design.dates import as_calendar_days, date_columns, far_off, without_zone
+from survform._design.dates import as_calendar_days, date_columns, far_off, years
 from survform._design.table import Frame, for_expressions, known_rows, take
 from survform._design.times import read_times
 from survform._errors import DataError, listing, quoted, rows_at
@@ -74,20 +74,22 @@ def _unfactored(column: pd.Series) -> pd.Series:
 
 
 def placeholder_notes(code: str, scope: Scope, frame: Frame, labels: pd.Index) -> list[str]:
-    """Tell of times that were counted to a date such as 9999-12-31."""
+    """Tell of times that were counted to or from a date such as 9999-12-31."""
     notes, used = [], {alias: _unfactored(frame[alias]) for alias in scope.columns_in(code)}
     for alias, dates in date_columns(used).items():
         if not (far := far_off(dates)).any():
             continue
         # The expression may already cut them off, in which case moving them changes nothing.
-        moved = used | {alias: dates - far * np.timedelta64(400, "D")}
+        inward = np.sign(2000 - years(dates)) * far * np.timedelta64(400, "D")
+        moved = used | {alias: dates + inward}
         before, after = (read_time(code, scope, f, labels)[0] for f in (used, moved))
         if (counted := np.abs(before - after) > 0).any():
-            name, day = scope.show(alias), np.datetime_as_string(without_zone(dates)[counted], "D")
+            name, year = scope.show(alias), np.unique(years(dates)[counted])
             notes.append(
-                f"{name!r} is {listing(np.unique(day), 2)} in {rows_at(labels[counted])}, and "
-                "time is counted up to that date. If it stands for an open end, put the last day "
-                f"of follow-up in its place, as {quoted(name)}.clip(upper=last_day) does."
+                f"{name!r} is in the year {listing(year, 2)} in {rows_at(labels[counted])}, and "
+                "is taken at its word. If it stands for an open end, put the last day of follow-up "
+                f"in its place, as {quoted(name)}.clip(upper=last_day) does; if for an unknown "
+                "date, make it missing."
             )
     return notes
 

@@ -31,6 +31,8 @@ class Table:
             data = data.to_frame().T
         elif isinstance(data, Mapping):
             data = _from_mapping(data, name)
+        elif (arrow := nw.dependencies.get_pyarrow()) and isinstance(data, arrow.RecordBatch):
+            data = arrow.table(data)
         if isinstance(data, pd.DataFrame):
             self.labels = data.index
         else:
@@ -135,6 +137,9 @@ def missing_in(column: pd.Series) -> Bools:
 
 
 def _from_mapping(data: Mapping[Any, Any], name: str) -> pd.DataFrame:
+    data = {
+        key: v[()] if isinstance(v, np.ndarray) and not v.ndim else v for key, v in data.items()
+    }
     try:
         columns = {key: value for key, value in data.items() if not pd.api.types.is_scalar(value)}
         if not columns:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survform._arrays import Floats
+from survform._columns import read_column
 from survform._errors import DataError, FormulaError, listing, nearest
 from survform._formula.parse import Block
 from survform._formula.row_dependence import (
@@ -18,6 +19,7 @@ from survform._formula.row_dependence import (
     telling_rows,
 )
 from survform._formula.scope import Scope
+from survform._formula.values import as_numbers
 
 _NAMED: dict[str, Callable[[Floats], Floats]] = {
     "identity": np.positive,
@@ -131,7 +133,7 @@ def _read_function(block: Block, scope: Scope) -> TimeFunction:
 def _read_cuts(block: Block, scope: Scope) -> tuple[float, ...]:
     given = scope.constant(block.options["cuts"])
     try:
-        cuts = np.sort(np.asarray(given, dtype=float).ravel())
+        cuts = np.sort(as_numbers("cuts", read_column("cuts", np.ravel(given))))
     except (TypeError, ValueError):
         cuts = np.empty(0)
     if not len(cuts) or not np.isfinite(cuts).all() or (np.diff(cuts, prepend=0) <= 0).any():

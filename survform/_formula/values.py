@@ -31,9 +31,10 @@ _SPELLINGS = {
 _DATE_LIKE = re.compile(
     r"\s*(\d{1,4}([-/.])(\d{1,2}|[^\W\d]{3,9})\2\d{1,4}|\d\d[A-Za-z]{3}\d{4})([ T:].*)?"
 )
-_NUMBER = r"-?\d+(?:[.,]\d+)?\s*%?"
-_INTERVAL = re.compile(rf"[\[(>≥=\s]*{_NUMBER}\s*(?:[-\u2013\u2014~]|to|,\s)[<≤=\s]*{_NUMBER}\D*")
-_BOUND = re.compile(rf"[<>≤≥]=?\s*{_NUMBER}\D*|{_NUMBER}\s*\+\D*")
+_NUMBER = r"-?[$€£¥]?[.,]?\d[\d.,]*\s*%?"
+_INTERVAL = re.compile(rf"[\[(>≥=\s]*{_NUMBER}\s*(?:[-\u2013\u2014~/]|to|,\s)[<≤=\s]*{_NUMBER}\D*")
+_BOUND = re.compile(rf"=?[<>≤≥]=?\s*{_NUMBER}\D*|{_NUMBER}\s*\+\D*")
+_FEW_BOUNDS = 25
 _FEW_COUNTS = 6
 
 
@@ -98,8 +99,10 @@ def _are_ranges(texts: list[str], numbers: set[str]) -> bool:
     """Tell labels such as 0, 1, 2+ or <50, 50-65, >65 from measurements with a few like <5."""
     intervals = {text for text in texts if _INTERVAL.fullmatch(text.strip())}
     bounds = {text for text in texts if _BOUND.fullmatch(text.strip())}
+    if all(re.fullmatch(r"\d+-", text) for text in numbers):  # Each runs up to the next.
+        bounds |= numbers
     points = [text.strip(" %") for text in numbers - intervals - bounds]
-    if len(points) > _FEW_COUNTS or not (intervals or bounds):
+    if len(points) > _FEW_COUNTS or len(bounds) > _FEW_BOUNDS or not (intervals or bounds):
         return False
     if intervals or not points:
         return True
@@ -121,11 +124,11 @@ def _remedies(odd: list[str], numbers: set[str]) -> list[str]:
         marks[","] = "decimal"
     unsure = marks == {",": "decimal"} and not some(r",(?!\d{3}(?!\d))")
     markers = [text for text in odd if text not in numbers]
-    ranges = [t for t in markers if _INTERVAL.fullmatch(t.strip()) or _BOUND.fullmatch(t.strip())]
+    amounts = [text for text in markers if re.match(r"[<>≤≥=\s(\[$€£¥]*\d", text)]
     remedies = []
-    if markers := [text for text in markers if text not in ranges]:
+    if markers := [text for text in markers if text not in amounts]:
         remedies.append(f"read_csv(na_values=[{listing(markers, 20)}]) if those mean missing")
-    if ranges or some("[<>≤≥]"):
+    if amounts or some("[<>≤≥]"):
         remedies.append("a number of your choice in place of each value like '<5'")
     # A column that stays text when read again needs methods for its separators too.
     if steps or not "".join(marks).isascii():
@@ -152,7 +155,7 @@ def as_numbers(name: str, values: Any) -> Floats:
     if is_text(series):
         series = series.infer_objects()
     if series.dtype.kind == "m":
-        return (series / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan)
+        return series.to_numpy() / np.timedelta64(1, "D")  # pandas 2 would overflow.
     if series.dtype.kind == "M":
         raise DataError(
             f"{name!r} holds dates, but a number or a duration is needed. Subtract the date of "

@@ -205,6 +205,7 @@ LONG_IDS = csv(plus(D.assign(id=(2**60 + D.id).astype(object)), id=None))
 # A phrase of the advice, the input that draws it, and what following it changes.
 STEPS = [
     ("Did you mean 'time'", {"response": "Surv(tmie, status)"}, {"response": "Surv(time, status)"}),
+    ("Did you mean 'id'", {"cluster": "ID"}, {"cluster": "id"}),
     ("Collect a lazy", {"data": pl.from_pandas(D).lazy()}, {"data": pl.from_pandas(D)}),
     (
         "to pd.DataFrame",
@@ -383,6 +384,7 @@ def test_recurrent_events():
         ("remove a cut", D, "tv(z, cuts=[50, 5000])", "tv(z, cuts=[50])"),
         ("smaller df=", D.assign(time=D.time // 100 + 1), "tv(z, df=6)", "tv(z, df=1)"),
         ("Add", D, "tt(z, 'log')", "z + tt(z, 'log')"),
+        ("one", D, "ph(z) + aft(I(2 * z))", "ph(z)"),
         ("baseline value", TWICE, "aft(I(z + day))", "aft(z)"),
         ("part of the baseline hazard", TWICE, "z + day", "z"),
     ],
@@ -398,6 +400,7 @@ PATHS = NEW.assign(start=0, time=99)
 WITH_INTERVALS, WITH_VISITS = {"response": INTERVALS}, TWO
 PREDICTIONS = [
     ("Pass newdata", {}, {"newdata": None}, {"newdata": NEW}),
+    ("Did you mean 'Z'", {}, {"newdata": NEW.rename(columns={"z": "Z"})}, {"newdata": NEW}),
     ("no rows", {}, {"newdata": NEW[:0]}, {"newdata": NEW}),
     ("flat list", {}, {"times": [[50]]}, {"times": [50]}),
     ("not negative", {}, {"times": [50, np.nan]}, {"times": [50]}),

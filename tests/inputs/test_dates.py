@@ -84,12 +84,24 @@ OPEN_ENDS = {
 def test_the_year_9999(name):
     entry = np.array(["2020-01-01"] * 3, dtype="M8[ns]")
     data = {"entry": entry, "exit": OPEN_ENDS[name](), "status": [1, 0, 0]}
-    with pytest.warns(UserWarning, match=r"'9999-12-31' in row 1.*exit.clip\(upper=last_day\)"):
+    with pytest.warns(UserWarning, match=r"year 9999 in row 1.*exit.clip\(upper=last_day\)"):
         rows = sf.to_long(DATES + "1", data)
     assert rows.stop.tolist() == [10, (OPEN[1] - dt.date(2020, 1, 1)).days]
     last_day = pd.Timestamp("2020-01-31")  # noqa: F841
     rows = sf.to_long("Surv(exit.clip(upper=last_day) - entry, status) ~ 1", data)
     assert rows.stop.tolist() == [10, 30]
+
+
+def test_the_year_1():
+    data = {"entry": [dt.date.min, dt.date(2020, 1, 1)], "exit": OPEN[0], "status": 1}
+    with pytest.warns(UserWarning, match="'entry' is in the year 1 in row 0"):
+        assert sf.to_long(DATES + "1", data).stop[1] == 10
+
+
+def test_cuts_as_durations_are_days():
+    cuts = np.array([30 * 24], dtype="m8[h]")  # noqa: F841
+    by_duration = sf.hazard(DATES + "tv(x, cuts=cuts)", DATED).fit()
+    assert_allclose(by_duration.params, sf.hazard(DATES + "tv(x, cuts=[30])", DATED).fit().params)
 
 
 def test_a_duration_that_is_divided_is_exact_and_no_longer_in_days():

@@ -18,7 +18,7 @@ def events(event, data=CODED):
 
 def test_every_model_warns_of_a_censoring_flag_and_repeats_it(family):
     with pytest.warns(UserWarning, match=r"Surv\(time, CNSR == 0\)"):
-        model = family.model(STUDY.assign(CNSR=STUDY.status), response="Surv(time, CNSR)")
+        model = family.model(STUDY.assign(CNSR=STUDY.status), "ph(x)", "Surv(time, CNSR)")
     assert "CNSR == 0" in " ".join(str(model.fit().summary()).split())
 
 
@@ -51,6 +51,11 @@ def test_names_that_do_not(name):
 def test_no_code_is_guessed_without_a_reason(name, codes):
     with pytest.raises(sf.DataError, match=f"{name} == code"):
         events(name, STUDY.assign(**{name: np.resize(codes, 160)}))
+
+
+def test_nor_is_one_for_an_expression_of_a_censoring_flag():
+    with pytest.raises(sf.DataError, match=r"\(1 - CNSR\) == code"):
+        events("1 - CNSR", STUDY.assign(CNSR=STUDY.id % 3))
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,12 @@ def test_a_factor_keeps_its_declared_order(name):
     assert labels.tolist() == [f"g={level}" for level in ORDER]
 
 
+def test_intervals_survive_a_passage_through_arrow():
+    data = STUDY.assign(band=pd.cut(STUDY.x, [0, 9.5, 30, 60, 100]))
+    batch = pa.RecordBatch.from_pandas(data)
+    pd.testing.assert_series_equal(cox("band", batch).params, cox("band", data).params)
+
+
 def test_declared_factors_of_digits_are_factors():
     grade = STUDY.x // 40
     for values in (
@@ -138,7 +144,11 @@ def test_float32_meets_thresholds_and_levels(term):
     pd.testing.assert_series_equal(fit.params, expected.params)
     row = int(np.argmax(TENTHS.dose == 0.6))
     want = expected.predict(TENTHS.iloc[row], 5.0).to_numpy()
-    for new in (SINGLE.iloc[row], SINGLE[["dose", "x"]].iloc[row], {"dose": SINGLE.dose[row]}):
+    for new in (
+        SINGLE.iloc[row],
+        SINGLE[["dose", "x"]].iloc[row],
+        {"dose": np.array(SINGLE.dose[row])},
+    ):
         assert_allclose(fit.predict(new, 5.0), want)
     assert_allclose(fit.predict(SINGLE.to_dict("records")[row], 5.0), want)
     assert_allclose(expected.predict(SINGLE[row : row + 1], 5.0), want)
@@ -220,6 +230,16 @@ def test_a_table_as_read_sas_gives_it():
         cox("log(site)", sas)
 
 
+def test_clusters_named_by_two_columns():
+    pairs = pd.MultiIndex.from_frame(STUDY[["g", "x"]])
+    assert_allclose(cox("x", cluster=pairs).bse, cox("x", cluster=pairs.factorize()[0]).bse)
+
+
+def test_clusters_that_are_spelt_in_two_ways_are_warned_of():
+    with pytest.warns(UserWarning, match="'Leeds', 'Leeds '"):
+        sf.to_long(S + "x", STUDY, cluster=np.resize(["Leeds", "Leeds ", "York"], 160))
+
+
 def test_a_masked_value_is_missing():
     weights = np.ma.masked_array(STUDY.w, STUDY.id < 5)
     assert_allclose(cox("x", weights=weights).bse, cox("x", STUDY[5:], weights="w").bse)
@@ -236,6 +256,9 @@ def test_a_masked_value_is_missing():
         ["0", "1-3", "4-9", ">9", "Unknown"],
         ["<1%", "1-49%", ">=50%"],
         ["<18.5", "18.5-<25", "25-<30", ">=30"],
+        ["0-", "50-", "65-"],
+        ["=<50", ">50"],
+        ["<$10,000", "$10,000-$49,999", ">$50,000"],
         ["(0, 50)", "(50, 99)"],
     ],
     ids=" ".join,
