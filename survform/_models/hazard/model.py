@@ -164,7 +164,8 @@ def hazard(
     id : str or array_like, optional
         The subject of each row. Without it, each row is a subject.
     visit_time : str, optional
-        When each row's covariates were measured. They hold until the next visit.
+        When each row's covariates were measured: a column, or an expression over both tables such
+        as ``"drawn - enrolled"``. They hold until the next visit.
     visits : DataFrame, optional
         A table of measurements, with the columns `id` and `visit_time`.
     cluster : str or array_like, optional
