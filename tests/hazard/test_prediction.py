@@ -79,7 +79,7 @@ def test_robust_errors_are_the_slopes_in_the_subject_weights(terms, options):
     assert_allclose(estimates(fit(1000 * rows.w)).se, estimates(fit(rows.w)).se, atol=1e-12)
 
 
-def test_errors_beside_aft_terms_add_the_slope_over_one_standard_error():
+def test_errors_beside_aft_terms_add_the_slope_over_three_standard_errors():
     rows, roles = messy_rows(40, seed=1), MIXTURES[-1]
     fit = sf.hazard(formula_of(roles), rows, id="id").fit()
     b, path = fit.params.to_numpy(), Direct.of(PATH.assign(event=0), **roles)
@@ -88,7 +88,9 @@ def test_errors_beside_aft_terms_add_the_slope_over_one_standard_error():
         direct = Direct.of(rows.assign(w=weight), **roles, weight="w")
         return direct.cumulative_hazard(b, path, TIMES)
 
-    steps = np.diag([fit._fit.solution.widths[0], 1e-5, 1e-5, 1e-5])
+    steps = np.diag(
+        [min(3 * fit._fit.solution.widths[0], 1 / rows.z.std(ddof=0)), 1e-5, 1e-5, 1e-5]
+    )
     slope = np.array([(hazard(b + h) - hazard(b - h)) / (2 * h.sum()) for h in steps])
     own = [(hazard(b, 1 + 1e-7 * (rows.id == i)) - hazard(b)) / 1e-7 for i in range(40)]
     influence = own + fit.residuals("dfbeta").groupby(rows.id).sum().to_numpy() @ slope

@@ -82,11 +82,7 @@ def _supremum(linear: Linearized, draws: int, seed: int | None) -> tuple[float, 
     Weighted by the number at risk, that difference is the group's sum of martingale residuals.
     """
     state = linear.state
-    design, layout = state.equations.design, state.equations.layout
-    if len(layout.aft):
-        # Events crossing a fixed time make a narrow difference noisy, which would inflate the
-        # null distribution by a tenth and halve the test's size.
-        linear = Linearized(state, np.minimum(3 * linear.widths, 1 / layout.spread[layout.aft]))
+    design, linear = state.equations.design, linear.widened
     groups = covariate_groups(
         design.values, np.flatnonzero(design.event), design.frequency[design.event], design.stratum
     )

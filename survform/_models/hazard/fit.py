@@ -172,8 +172,8 @@ class HazardFit(ExpandedFit):
             return Errors(root_of(self.covariance(False)), None, False, [], linear.widths)
         units = self._equations.units(design.units if robust else design.row_units)
         coefficients = linear.influence(design.units if robust else None)
-        neighbours = self._neighbouring_baselines
-        return Errors(coefficients, units, not robust, neighbours, linear.widths, self._other_rates)
+        neighbours, widths = self._neighbouring_baselines, linear.widened.widths
+        return Errors(coefficients, units, not robust, neighbours, widths, self._other_rates)
 
     @cached_property
     def _other_rates(self) -> list[Baseline]:
@@ -184,7 +184,9 @@ class HazardFit(ExpandedFit):
 
     @cached_property
     def _neighbouring_baselines(self) -> list[tuple[Baseline, Baseline]]:
-        return [(Baseline(below), Baseline(above)) for below, above in self._linear.neighbours]
+        return [
+            (Baseline(below), Baseline(above)) for below, above in self._linear.widened.neighbours
+        ]
 
     def _check_paths(self, paths: Paths) -> None:
         design = self.design

@@ -25,6 +25,18 @@ class Linearized:
     def neighbours(self) -> list[tuple[State, State]]:
         return self.state.neighbours(self.widths)
 
+    @cached_property
+    def widened(self) -> "Linearized":
+        """The same with wider differences in the aft parameters, for what happens by one time.
+
+        Few events cross a fixed time within one standard error, so a slope from them is noisy.
+        That would halve the supremum test's size, and treble the misses of a contrast's band.
+        """
+        layout = self.state.equations.layout
+        if not len(layout.aft):
+            return self
+        return Linearized(self.state, np.minimum(3 * self.widths, 1 / layout.spread[layout.aft]))
+
     def slope(self, columns_at: ColumnsAt) -> Floats:
         return self.state.slope(columns_at, self.neighbours)
 
