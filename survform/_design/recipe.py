@@ -58,7 +58,7 @@ class Recipe:
         self.visit_time = keywords.visit_time if isinstance(keywords.visit_time, str) else None
         columns = [column for table in tables for column in table.columns]
         absent, is_column = partial(explain_absence, tables), partial(_is_column, tables)
-        self.scope = Scope(columns, context, len(tables[0]), absent, is_column)
+        self.scope = Scope(columns, context, len(tables[0]), absent, is_column, self.id)
         response = formula.response
         self.stop = self._bind(response.stop)
         self.start = None if response.start is None else bind_entry(response.start, self.scope)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from survform._formula.functions import FUNCTIONS, is_rowwise, learns
-from survform._formula.operators import COMPARISONS, OPERATORS, compare, counted, operate
+from survform._formula.operators import COMPARISONS, OPERATORS, compare, counted, operate, run
 from survform._formula.python import parse, source_of
 from survform._formula.transforms import State
 
@@ -79,9 +79,7 @@ class Evaluation:
             case ast.Call() | ast.Attribute() | ast.Subscript():
                 return self._remembered(node, keep_unknown)
         self.opaque = True
-        # As globals, the names are seen from inside lambdas and comprehensions too.
-        names = self._names | {alias: _own(column) for alias, column in self._columns.items()}
-        return eval(compile(ast.Expression(node), "<formula>", "eval"), names)
+        return run(node, self._names | {a: _own(column) for a, column in self._columns.items()})
 
     def _each(self, nodes: list[ast.expr], keep_unknown: bool = False) -> list[Any]:
         values: list[Any] = []

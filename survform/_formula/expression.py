@@ -25,6 +25,8 @@ class Expression:
         The numbers of its transforms and summaries; see `Evaluation`.
     categories
         The declared levels of its columns, which ``stage > 'II'`` relies on.
+    texts
+        The columns that held text, which would never equal a number.
     fitted_rows
         If a row's value depends on the other rows, a digest of the only rows it holds for.
     witness
@@ -35,6 +37,7 @@ class Expression:
     code: str
     state: dict[str, State] = field(default_factory=dict)
     categories: dict[str, pd.CategoricalDtype] = field(default_factory=dict)
+    texts: set[str] = field(default_factory=set)
     fitted_rows: str | None = None
     witness: tuple[Frame, np.ndarray] | None = None
 
@@ -45,15 +48,16 @@ class Expression:
             for alias, column in columns.items()
             if isinstance(column.dtype, pd.CategoricalDtype)
         }
+        self.texts = {alias for alias, column in columns.items() if _holds_text(column)}
         run = self._run(columns, learning=True)
         if run.opaque:
             cells = probe.as_cells(run.value)
-            if probe.depends_on_other_rows(self._recall, columns, cells):
+            if probe.depends_on_other_rows(self._recall, columns, cells, self._subject):
                 self.scope.refuse_outside_rows(self.code)
                 self._refuse_alignment(columns, labels)
                 self.fitted_rows = probe.fingerprint(columns, cells)
             elif self.scope.objects_in(self.code):
-                rows = probe.telling_rows(columns, cells)
+                rows = probe.telling_rows(columns, cells, self._subject)
                 self.witness = probe.select(columns, rows), cells[rows]
         return run.value
 
@@ -74,13 +78,27 @@ class Expression:
         if self.fitted_rows is not None:
             if probe.fingerprint(columns, probe.as_cells(run.value)) != self.fitted_rows:
                 raise self._row_dependent()
-        elif run.opaque and probe.depends_on_other_rows(
-            self._recall, columns, probe.as_cells(run.value)
-        ):
+        elif run.opaque and self._new_rows_depend(columns, probe.as_cells(run.value)):
             raise self._row_dependent()
         for caution in dict.fromkeys(run.cautions):
             warn(f"In {name}, {caution}")
         return run.value
+
+    @property
+    def _subject(self) -> str | None:
+        """The alias of the id, if the code uses it. A subject's rows may depend on each other."""
+        aliases = self.scope.columns_in(self.code)
+        return next((a for a in aliases if self.scope.column_of[a] == self.scope.id), None)
+
+    def _new_rows_depend(self, columns: Frame, cells: np.ndarray) -> bool:
+        """Look for a dependence that no fitted row showed, as in filling a gap."""
+        if self.witness is not None and self._subject is None:
+            rows, fitted = self.witness
+            if all(_can_join(rows[alias].dtype, columns[alias].dtype) for alias in columns):
+                both = {a: pd.concat([rows[a], columns[a]], ignore_index=True) for a in columns}
+                if not probe.agree(cells, probe.as_cells(self._recall(both))[len(fitted) :]):
+                    return True
+        return probe.depends_on_other_rows(self._recall, columns, cells, self._subject)
 
     def _run(self, columns: Frame, learning: bool) -> Evaluation:
         try:
@@ -118,6 +136,13 @@ class Expression:
         """Give a new column the levels that the fitted one declared, or none if that had none."""
         if isinstance(column.dtype, pd.CategoricalDtype):
             column = pd.Series(np.asarray(column))
+        was_text = alias in self.texts
+        if _holds_text(column) != was_text and column.notna().any():
+            raise DataError(
+                f"{self.scope.show(alias)!r} held {'text' if was_text else 'no text'} at the fit, "
+                f"but now holds {listing(column.dropna().unique(), 3)}. Give it the type it had, "
+                f"with {'.astype(str)' if was_text else 'pd.to_numeric'}."
+            )
         if (dtype := self.categories.get(alias)) is None:
             return column
         levels = dtype.categories
@@ -135,6 +160,15 @@ class Expression:
             "the fitted and the new rows; or write it with center(x), scale(x) or fixed numbers, "
             "as in pd.cut(x, [0, 50, 65, 120])."
         )
+
+
+def _can_join(a: Any, b: Any) -> bool:
+    return a == b or {a.kind, b.kind} == {"i", "f"}
+
+
+def _holds_text(column: pd.Series) -> bool:
+    values = getattr(column.dtype, "categories", column)
+    return values.dtype.kind == "O" and any(isinstance(value, str) for value in values.unique())
 
 
 def positions_among(levels: pd.Index, values: pd.Series) -> np.ndarray:

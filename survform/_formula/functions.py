@@ -21,13 +21,20 @@ def _identity(x: Any) -> Any:
     return x
 
 
-def _factor(data: Any, contrasts: Any = None, *, levels: Iterable[Any] | None = None) -> pd.Series:
+def _factor(
+    data: Any, contrasts: Any = None, *, levels: Iterable[Any] | None = None, **others: Any
+) -> pd.Series:
     """Mark a factor, and never code a stray value as the reference level."""
+    if others:
+        raise ValueError(
+            f"C() takes no {next(iter(others))}=. For a reference level, write "
+            "C(x, contr.treatment('a'))"
+        )
     values = pd.Series(data)
     if levels is not None:
         levels = list(levels)
         if len(stray := values[values.notna() & ~values.isin(levels)].unique()):
-            raise ValueError(f"{listing(stray)} not among the levels {listing(levels)}")
+            raise ValueError(f"{listing(stray)} is not among levels=. List every level")
         values = values.astype(object)
     factor = pd.Series(pd.Categorical(values, categories=levels))
     factor.attrs["contrasts"] = contrasts
@@ -53,7 +60,7 @@ def _hashed(
 def _strata(*columns: Any) -> pd.Series:
     """Give the factor of the combinations that occur, for an interaction with the strata."""
     if len(columns) == 1:
-        return _factor(columns[0])
+        return _factor(columns[0], getattr(columns[0], "attrs", {}).get("contrasts"))
     keys = pd.MultiIndex.from_arrays([pd.Categorical(column) for column in columns])
     found = keys.dropna().unique().sort_values()
     levels = pd.Index(found.tolist(), tupleize_cols=False)

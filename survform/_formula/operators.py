@@ -5,6 +5,7 @@ logic, in which an unknown value stays unknown unless the other side settles the
 """
 
 import ast
+import copy
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -77,6 +78,17 @@ def counted(value: Any) -> Any:
     dtype = getattr(value, "dtype", None)
     narrow = isinstance(dtype, np.dtype) and dtype.kind in "biu" and dtype.itemsize < 8
     return value.astype(np.int64) if narrow else value
+
+
+def run(node: ast.expr, names: dict[str, Any]) -> Any:
+    """Evaluate any Python, such as a lambda, except that conditions count in sums."""
+    tree = ast.Expression(copy.deepcopy(node))
+    for part in list(ast.walk(tree)):
+        if isinstance(part, ast.BinOp) and isinstance(part.op, ast.Add | ast.Sub):
+            part.left = ast.Call(ast.Name("_counted_", ast.Load()), [part.left], [])
+    code = compile(ast.fix_missing_locations(tree), "<formula>", "eval")
+    # As globals, the names are seen from inside lambdas and comprehensions too.
+    return eval(code, names | {"_counted_": counted})
 
 
 def _logic(symbol: type, operands: tuple[Any, ...]) -> Any:

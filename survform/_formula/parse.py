@@ -90,12 +90,13 @@ def parse_terms(right_side: str, grammar: Grammar) -> tuple[Block, ...]:
 
 
 def strata_columns(inside: str) -> list[str]:
-    """List the expressions in ``strata(a, b)``, which ``+ : *`` separate as commas do."""
+    """List the expressions in ``strata(a, b)``, where ``+ : *`` between columns act as commas."""
     columns = []
     for _, part in syntax.split(inside, ","):
-        compares = len(syntax.split(part, "<>=")) > 1
-        columns += [part] if compares else [factor for _, factor in syntax.split(part, "+:*")]
-    return [column for column in columns if column != "1"]
+        factors = [factor for _, factor in syntax.split(part, "+:*") if factor != "1"]
+        computes = len(syntax.split(part, "<>=")) > 1 or any(map(syntax.is_number, factors))
+        columns += [part] if computes else factors
+    return columns
 
 
 def _with_its_strata(block: Block) -> list[Block]:
@@ -107,6 +108,8 @@ def _with_its_strata(block: Block) -> list[Block]:
     strata = []
 
     def note(inside: str) -> str:
+        if not any(strata_columns(inside)):
+            raise FormulaError(f"Cannot read {block.text}: write x * strata(g).")
         strata.append(Block(f"strata({inside})", "strata", inside))
         return f"strata({', '.join(strata_columns(inside))})"
 

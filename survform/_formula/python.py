@@ -36,6 +36,8 @@ def hint_for(code: str) -> str:
     """Say what to write in place of text that is not Python."""
     if re.search(r"!(?!=)|&&|\|\||%in%", re.sub(QUOTED, "", code)):
         return LOGIC
+    if re.search(r"\b(as|is)\.\w+\(", code):
+        return "For R's as.factor(x), as.numeric(x) and is.na(x), write C(x), x and x.isna()."
     return "A column name with spaces or symbols goes in backticks: `my column`."
 
 

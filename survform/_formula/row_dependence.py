@@ -41,21 +41,25 @@ def select(columns: Frame, rows: Ints) -> Frame:
 
 
 def depends_on_other_rows(
-    evaluate: Callable[[Frame], Any], columns: Frame, cells: np.ndarray
+    evaluate: Callable[[Frame], Any], columns: Frame, cells: np.ndarray, subject: str | None = None
 ) -> bool:
-    """Say whether parts of the rows, on their own, get other values than the `cells` of all."""
+    """Say whether parts of the rows, on their own, get other values than the `cells` of all.
+
+    The rows that share a value of the column `subject` are kept together.
+    """
 
     def differs(rows: Ints) -> bool:
+        rows = _with_their_subjects(rows, columns, subject)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             return not agree(cells[rows], as_cells(evaluate(select(columns, rows))))
 
-    if len(cells) < 2:
+    sample = _spread(columns, len(cells), subject)
+    if len(sample) < 2:
         return False
     for row in _extremes(columns, cells):
         with suppress(DataError):  # Many a function cannot take rows that are all alike.
             if differs(np.array([row, row])):
                 return True
-    sample = np.arange(0, len(cells), -(-len(cells) // _SAMPLE))
     first = cells[sample, 0]
     ranked = sample[np.argsort(first if first.dtype == float else pd.factorize(first)[0])]
     half = len(sample) // 2
@@ -65,10 +69,19 @@ def depends_on_other_rows(
         return True
 
 
-def telling_rows(columns: Frame, cells: np.ndarray) -> Ints:
+def telling_rows(columns: Frame, cells: np.ndarray, subject: str | None = None) -> Ints:
     """Pick rows from all over the data, and those at the ends of each column."""
-    spread = np.arange(0, len(cells), -(-len(cells) // _SAMPLE))
-    return np.union1d(spread, _extremes(columns, cells))
+    rows = np.union1d(_spread(columns, len(cells), subject), _extremes(columns, cells))
+    return _with_their_subjects(rows, columns, subject)
+
+
+def _spread(columns: Frame, n_rows: int, subject: str | None) -> Ints:
+    rows = np.flatnonzero(~columns[subject].duplicated()) if subject else np.arange(n_rows)
+    return rows[:: max(-(-len(rows) // _SAMPLE), 1)]
+
+
+def _with_their_subjects(rows: Ints, columns: Frame, subject: str | None) -> Ints:
+    return np.flatnonzero(columns[subject].isin(columns[subject].take(rows))) if subject else rows
 
 
 def _extremes(columns: Frame, cells: np.ndarray) -> list[int]:

@@ -10,7 +10,7 @@ import cloudpickle
 
 from survform._columns import like_a_cell
 from survform._errors import DataError, FormulaError, quoted
-from survform._formula import capture, python
+from survform._formula import capture, operators, python
 from survform._formula.evaluation import Evaluation, Frame
 from survform._formula.functions import FUNCTIONS
 from survform._formula.row_dependence import as_cells, depends_on_other_rows
@@ -36,7 +36,7 @@ class Scope:
     Nothing else of the caller's is kept, so that results can be pickled.
 
     `absent` explains an unknown column. `is_column` says whether some table's column of some name
-    is, row for row, that of the data.
+    is, row for row, that of the data. `id` names the column of subjects.
     """
 
     def __init__(
@@ -46,7 +46,9 @@ class Scope:
         n_rows: int,
         absent: Callable[[str], str],
         is_column: Callable[[Any, str], bool],
+        id: str | None,
     ) -> None:
+        self.id = id
         self._available = dict.fromkeys(columns)
         self._absent, self._is_column = absent, is_column
         self._context = context
@@ -207,7 +209,7 @@ class Scope:
                 return None
             names = self._objects | {name: value for name, (value, _) in found.items()}
             try:
-                value = eval(text, names)
+                value = operators.run(node, names)
             except Exception as error:
                 raise FormulaError(self.show(f"Cannot evaluate {text}: {error}")) from error
             if isinstance(value, Iterator):  # It could be used only once.
@@ -249,7 +251,7 @@ class Scope:
         """Evaluate an option such as ``cuts=[90, 180]``, in which columns play no part."""
         code = self._resolve(text, rowwise=False)
         try:
-            return eval(code, {**FUNCTIONS, **self._objects})
+            return operators.run(python.parse(code), FUNCTIONS | self._objects)
         except Exception as error:
             raise FormulaError(f"Cannot evaluate {text}: {error}") from error
 
@@ -281,13 +283,15 @@ class Scope:
         except RecursionError:
             raise FormulaError(TOO_DEEP) from None
         except Exception as error:
-            reason = f"{type(error).__name__}: {error}"
+            explained = isinstance(error, ValueError)
+            reason = str(error) if explained else f"{type(error).__name__}: {error}"
             if "truth value" in reason:
                 reason = f"it takes a whole column for one value. {python.LOGIC}"
                 reason += " For min and max, write np.minimum(a, b) and np.maximum(a, b)."
             elif learning and re.search("broadcast|[Ll]ength|identically", reason):
                 self.refuse_outside_rows(code)
-            raise DataError(self.show(f"Cannot evaluate {code} on these data: {reason}")) from error
+            message = f"Cannot evaluate {code} on these data: {reason.rstrip('.')}."
+            raise DataError(self.show(message)) from error
 
     def evaluate(self, code: str, frame: Frame) -> Any:
         """Evaluate a part of the response, which learns from the first rows that it is given."""

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from formulaic.errors import FormulaicError
@@ -13,7 +15,7 @@ from survform._errors import FormulaError
 from survform._formula.parse import Block
 from survform._formula.python import hint_for, parse
 from survform._formula.scope import Scope
-from survform._formula.text import QUOTED, TOO_DEEP, as_call, called_names, split
+from survform._formula.text import QUOTED, TOO_DEEP, as_call, called_names, is_number, split
 from survform._formula.time_options import TimeOptions, read_time_options
 from survform._limits import limits
 
@@ -66,7 +68,7 @@ def expand_terms(blocks: tuple[Block, ...], scope: Scope) -> list[Term]:
             continue
         time = read_time_options(block, scope)
         held = [term.factors for _, term in placed if term.bare and block.bare]
-        products = _expand(block, scope, held)
+        products = _expand(block, scope, held, blocks[position - 1].text if position else "")
         if block.bare:
             kept = {frozenset(factors) for factors in products}
             placed = [(at, t) for at, t in placed if not t.bare or frozenset(t.factors) in kept]
@@ -90,10 +92,16 @@ def expand_terms(blocks: tuple[Block, ...], scope: Scope) -> list[Term]:
     return terms
 
 
-def _expand(block: Block, scope: Scope, held: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
-    """Add the block's summands to, or take them from, the products `held`."""
+def _expand(
+    block: Block, scope: Scope, held: list[tuple[str, ...]], before: str
+) -> list[tuple[str, ...]]:
+    """Add the block's summands to, or take them from, the products `held`.
+
+    `before` is the text that precedes the block.
+    """
     products = {frozenset(factors): factors for factors in held}
-    for sign, summand in split(scope.bind(block.inside), "+-"):
+    before = before if block.bare else ""
+    for sign, summand in split(block.inside, "+-"):
         if summand in ("0", "1") or (not summand and not sign):
             continue  # The baseline hazard is the intercept, whatever the formula says.
         found = {frozenset(factors): factors for factors in _products(summand, block, scope)}
@@ -102,14 +110,16 @@ def _expand(block: Block, scope: Scope, held: list[tuple[str, ...]]) -> list[tup
         elif any(key in products for key in found):
             products = {key: products[key] for key in products if key not in found}
         else:
-            raise _arithmetic(block, f"it subtracts {scope.show(summand)}, which is not a term")
+            raise _nothing_to_subtract(block, before, summand)
+        before = summand
     if not products and not block.bare:
         raise FormulaError(f"{block.text} holds no covariate.")
     return list(products.values())
 
 
-def _products(summand: str, block: Block, scope: Scope) -> list[tuple[str, ...]]:
+def _products(written: str, block: Block, scope: Scope) -> list[tuple[str, ...]]:
     products: list[tuple[str, ...]]
+    summand = scope.bind(written)
     if summand.isidentifier():
         products = [(summand,)]
     elif summand == ".":
@@ -121,14 +131,14 @@ def _products(summand: str, block: Block, scope: Scope) -> list[tuple[str, ...]]
             tree = _PARSER.get_ast(summand)
             if tree is None:
                 raise FormulaError(f"A '+' or '-' lacks a term in {block.text}.")
-            _bound_size(tree, block)
+            _bound_size(tree, partial(_arithmetic, block, written))
             parsed: Any = _PARSER.get_terms(summand)
         except (RecursionError, MemoryError):
             raise FormulaError(TOO_DEEP) from None
         except (FormulaicError, SyntaxError) as error:
             reason = scope.show(str(error).partition("\n")[0].rstrip("."))
             raise FormulaError(
-                f"Cannot read {block.text} as a formula: {reason}. {_syntax_hint(block)}"
+                f"Cannot read {block.text} as a formula: {reason}. {_syntax_hint(block, written)}"
             ) from None
         products = [tuple(f.expr for f in term.factors) for term in parsed.root if term != "1"]
     for code in (code for factors in products for code in factors):
@@ -141,50 +151,60 @@ def _products(summand: str, block: Block, scope: Scope) -> list[tuple[str, ...]]
     return [tuple(map(scope.resolve, p)) for p in products if not all(map(is_strata, p))]
 
 
-def _bound_size(node: ASTNode | Token, block: Block) -> int:
+def _bound_size(node: ASTNode | Token, arithmetic: Callable[[str], FormulaError]) -> int:
     """Bound the number of terms before formulaic lists them, and catch arithmetic on the way."""
     if isinstance(node, Token):
         if node.kind is Token.Kind.VALUE:
-            raise _arithmetic(block, f"{node.token} is not a covariate")
+            raise arithmetic(f"{node.token} is not a covariate")
         return 1
     symbol, operands = node.operator.symbol, list(node.args)
     if symbol in ("^", "**"):
-        size, power = _bound_size(operands[0], block), str(operands[1])
+        size, power = _bound_size(operands[0], arithmetic), str(operands[1])
         if size == 1 or not power.isdigit():
-            raise _arithmetic(block, f"{symbol} crosses terms and does not raise to a power")
+            raise arithmetic(f"{symbol} crosses terms and does not raise to a power")
         _check_count(size ** min(int(power), 64) // math.factorial(min(int(power), 3)))
         return sum(math.comb(size, k) for k in range(1, min(int(power), size) + 1))
     if symbol in ("+", "-"):
         operands = [operand for operand in operands if str(operand) != "1"]
     elif symbol not in ("*", ":", "/", "in"):
-        raise _arithmetic(block, f"{symbol} is not an operator between terms")
-    sizes = [_bound_size(operand, block) for operand in operands]
+        raise arithmetic(f"{symbol} is not an operator between terms")
+    sizes = [_bound_size(operand, arithmetic) for operand in operands]
     size = {":": math.prod(sizes), "*": math.prod(sizes) + sum(sizes)}.get(symbol, sum(sizes))
     _check_count(size)
     return size
 
 
-def _as_arithmetic(block: Block) -> str:
-    example = "I(a - b)" if block.removed else f"I({block.inside.replace('^', '**')})"
-    if block.bare:
-        return example
-    role, _, rest = block.text.partition("(")
-    return f"{role}({rest.replace(block.inside, example, 1)}"
+def _as_arithmetic(block: Block, summand: str) -> str:
+    """Rewrite the block with I() around the arithmetic in this summand, and around no more."""
+    rewritten, crossed = "", split(summand, ":*")
+    for symbol, part in split(summand, ":") if any(is_number(p) for _, p in crossed) else crossed:
+        simple = part.isidentifier() or as_call(part) or re.fullmatch(r"[\w.]+|`[^`]*`", part)
+        rewritten += symbol + (part if simple else f"I({part.replace('^', '**')})")
+    role, bracket, rest = ("", "", block.text) if block.bare else block.text.partition("(")
+    return role + bracket + rest.replace(summand, rewritten, 1)
 
 
-def _arithmetic(block: Block, reason: str) -> FormulaError:
+def _arithmetic(block: Block, summand: str, reason: str) -> FormulaError:
     return FormulaError(
         f"{block.text} is read as a formula, where {reason}. Arithmetic goes in I(): "
-        f"{_as_arithmetic(block)}."
+        f"{_as_arithmetic(block, summand)}."
     )
 
 
-def _syntax_hint(block: Block) -> str:
+def _nothing_to_subtract(block: Block, before: str, summand: str) -> FormulaError:
+    difference = f"I({before} - {summand})" if before else f"I(-{summand})"
+    return FormulaError(
+        f"'- {summand}' takes a term out of the formula, but there is no such term. Arithmetic "
+        f"goes in I(): {difference if block.bare else f'{block.role}({difference})'}."
+    )
+
+
+def _syntax_hint(block: Block, summand: str) -> str:
     try:
-        parse(re.sub(QUOTED, "name", block.inside))
+        parse(re.sub(QUOTED, "name", summand).replace(":", "*"))
     except (SyntaxError, ValueError):
-        return hint_for(block.inside)
-    return f"Arithmetic and comparisons go in I(): {_as_arithmetic(block)}."
+        return hint_for(summand)
+    return f"Arithmetic and comparisons go in I(): {_as_arithmetic(block, summand)}."
 
 
 def _check_count(count: int) -> None:

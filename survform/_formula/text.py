@@ -79,6 +79,10 @@ def arguments(inside: str) -> tuple[list[str], dict[str, str]]:
     return positional, keywords
 
 
+def is_number(text: str) -> bool:
+    return re.fullmatch(r"[\d.]+(e\d+)?", text) is not None
+
+
 def called_names(text: str) -> list[str]:
     """List the plain names that the text calls, outside quotes."""
     return re.findall(r"(?<![\w.])(\w+)\s*\(", re.sub(QUOTED, "''", text))

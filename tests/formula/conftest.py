@@ -1,0 +1,1 @@
+from tests.inputs.conftest import family  # noqa: F401
