@@ -79,7 +79,7 @@ def declared_names(node: ast.AST) -> Iterator[str]:
 def holds_rows(value: Any, n_rows: int) -> bool:
     """Say whether a value could be mistaken for a column or a table of the data."""
     if isinstance(value, pd.Series | pd.DataFrame):
-        return True
+        return 2 * len(value) >= n_rows  # A much shorter one is for looking values up.
     shape = (len(value),) if isinstance(value, list | tuple) else getattr(value, "shape", ())
     return isinstance(shape, tuple) and shape[:1] == (n_rows,)
 

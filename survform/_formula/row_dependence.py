@@ -1,6 +1,7 @@
 """Find out whether a row's value depends on the other rows, by evaluating some on their own."""
 
 import hashlib
+import math
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,9 +22,11 @@ def as_cells(value: Any) -> np.ndarray:
     """Give any value of an expression as a matrix of floats, or else of objects."""
     if isinstance(value, dict):
         value = pd.DataFrame(dict(value))
-    cells = np.asarray(value)
-    cells = cells.reshape(len(cells), -1) if cells.ndim else cells.reshape(1, 1)
-    return cells.astype(float if cells.dtype.kind in "biuf" else object)
+    cells = np.atleast_1d(np.asarray(value))
+    cells = cells.reshape(len(cells), math.prod(cells.shape[1:]))
+    if cells.dtype.kind == "f":
+        return cells
+    return cells.astype(float if cells.dtype.kind in "biu" else object)
 
 
 def agree(a: np.ndarray, b: np.ndarray) -> bool:
@@ -33,7 +36,9 @@ def agree(a: np.ndarray, b: np.ndarray) -> bool:
     if object in (a.dtype, b.dtype):
         return bool((a == b).all())
     sizes = np.abs(a[np.isfinite(a)])
-    return np.allclose(a, b, rtol=1e-9, atol=1e-9 * np.median(sizes) if len(sizes) else 0)
+    # Matrix products round differently for other numbers of rows.
+    rounding = 1e-9 if a.dtype == float else 1e-5
+    return np.allclose(a, b, rounding, rounding * np.median(sizes) if len(sizes) else 0)
 
 
 def select(columns: Frame, rows: Ints) -> Frame:
@@ -61,7 +66,7 @@ def depends_on_other_rows(
             if differs(np.array([row, row])):
                 return True
     first = cells[sample, 0]
-    ranked = sample[np.argsort(first if first.dtype == float else pd.factorize(first)[0])]
+    ranked = sample[np.argsort(pd.factorize(first)[0] if first.dtype == object else first)]
     half = len(sample) // 2
     try:
         return any(map(differs, (sample[::2], sample[1::2][::-1], ranked[:half], ranked[half:])))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import cloudpickle
+import pandas as pd
 
 from survform._columns import like_a_cell
 from survform._errors import DataError, FormulaError, quoted
@@ -214,7 +215,7 @@ class Scope:
                 raise FormulaError(self.show(f"Cannot evaluate {text}: {error}")) from error
             if isinstance(value, Iterator):  # It could be used only once.
                 return None
-        if rowwise and capture.holds_rows(value, self._n_rows):
+        if rowwise and (isinstance(value, pd.Series) or capture.holds_rows(value, self._n_rows)):
             return self._through_frame(node, self.show(text))
         name = self._stand_in("value", self.show(text))
         self._objects[name] = like_a_cell(capture.as_it_is_now(value))

@@ -134,6 +134,13 @@ def test_dependence_that_only_the_new_rows_show():
             fit.predict({"x": x}, 30)
 
 
+def test_rounding_is_not_dependence():
+    def network(x):
+        return np.float32(x / 100) * np.float32(1 + 1e-7 * (len(x) % 3))
+
+    assert_predicts_as(sf.hazard(S + "network(x)", DATA).fit(), cox("x").fit(), DATA, DATA)
+
+
 def test_a_subjects_rows_may_depend_on_each_other():
     visits = sf.datasets.load("pbcseq").query("id <= 40")
     ready = visits.assign(k=visits.groupby("id").bili.transform("first"))
