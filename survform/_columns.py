@@ -46,13 +46,14 @@ def like_a_cell(value: Any) -> Any:
 
 def as_series(values: Any) -> pd.Series:
     """Move a column into pandas, losing nothing on the way."""
-    if isinstance(values, pd.MultiIndex):
-        values = values.to_flat_index()
-    if isinstance(values, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
-        column = values if isinstance(values, pd.Series) else pd.Series(values)
-        if not isinstance(column.dtype, pd.ArrowDtype):
-            return column
-        return as_series(column.array.__arrow_array__()).set_axis(column.index)
+    if isinstance(values, pd.Series):
+        if type(values.dtype) is not pd.ArrowDtype:
+            return values
+        return as_series(values.array.__arrow_array__()).set_axis(values.index)
+    if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
+        return as_series(
+            pd.Series(values.to_flat_index() if isinstance(values, pd.Index) else values)
+        )
     if isinstance(values, np.ma.MaskedArray):
         return pd.Series(list(values.data), dtype=object).mask(np.ma.getmaskarray(values))
     if isinstance(values, list | tuple | Set | KeysView | ValuesView | Iterator):
@@ -115,7 +116,7 @@ def plain(name: str, column: pd.Series) -> pd.Series:
     Flags and integers beside a missing value take pandas' nullable dtypes, until `settled`.
     """
     dtype, index = column.dtype, column.index
-    if dtype == np.float64 and (zero := column.values == _SAS_ZERO).any():
+    if dtype == np.float64 and np.count_nonzero(zero := column.values == _SAS_ZERO):
         return pd.Series(np.where(zero, 0.0, column.values))
     if dtype in _NUMPY and isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
         return column

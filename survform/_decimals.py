@@ -29,17 +29,19 @@ def as_printed(narrow: NDArray[np.floating]) -> Floats:
 
 def _shorten(wide: Floats, narrow: NDArray[np.floating]) -> NDArray[np.bool_]:
     """Round in place to the fewest digits that will do, and mark where that was possible."""
-    found = np.abs(wide) < _WHOLE
-    rows = np.flatnonzero(found & (wide != np.rint(wide)))
-    places = 5 - np.floor(np.log10(np.abs(wide[rows]))).astype(np.intp)
+    size = np.abs(narrow)
+    small = size < _WHOLE
+    left = small & (narrow != np.rint(narrow))
+    places = 5 - np.floor(np.log10(np.where(left, size, 1).astype(float))).astype(np.intp)
     for more in range(4):  # Six digits always survive a float32, and nine identify it.
+        if not left.any():
+            break
         scale = _POWERS.take(places + more, mode="clip")
-        rounded = np.rint(wide[rows] * scale) / scale
-        fits = rounded.astype(np.float32) == narrow[rows]
-        wide[rows[fits]] = rounded[fits]
-        rows, places = rows[~fits], places[~fits]
-    found[rows] = False
-    return found
+        rounded = np.rint(wide * scale) / scale
+        fits = left & (rounded.astype(np.float32) == narrow)
+        wide[:] = np.where(fits, rounded, wide)
+        left ^= fits
+    return small & ~left
 
 
 def undo_widening(values: Floats) -> Floats:

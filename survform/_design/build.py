@@ -39,9 +39,9 @@ def build_design(
     follow_up = read_follow_up(recipe, table, visits, keywords, dropped)
     if not len(follow_up.rows):
         raise DataError(_why_empty(dropped, table, keywords))
-    rows, encoded, event_values, notes = _encode(recipe, follow_up.rows, dropped)
     for note in follow_up.notes:
         warn(note)
+    rows, encoded, event_values, notes = _encode(recipe, follow_up.rows, dropped)
     notes += follow_up.notes
 
     present = np.zeros(len(follow_up.subjects), dtype=bool)

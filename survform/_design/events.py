@@ -37,9 +37,11 @@ def read_event(recipe: Recipe, frame: Frame, labels: pd.Index) -> Floats:
     code, scope = recipe.event, recipe.scope
     if code is None:
         return np.ones(len(labels))
+    if code in frame and _are_flags(frame[code]):
+        return frame[code].values.astype(float)
     values, known = evaluate(code, scope, frame, len(labels))
-    if is_numeric(values) and ((flags := values.values) == (flags != 0)).all():
-        event = flags.astype(float)
+    if _are_flags(values):
+        event = values.values.astype(float)
     elif _adds_conditions(code, scope, frame, len(labels)):
         event = np.sign(values.to_numpy(dtype=float))
     else:
@@ -68,6 +70,10 @@ def _adds_conditions(code: str, scope: Scope, frame: Frame, n_rows: int) -> bool
                 for side in map(ast.unparse, (left, right))
             )
     return False
+
+
+def _are_flags(values: pd.Series) -> bool:
+    return is_numeric(values) and bool(((flags := values.values) == (flags != 0)).all())
 
 
 def _word(code: Any) -> str:
@@ -184,6 +190,8 @@ def _refuse_absent_codes(code: str, scope: Scope, frame: Frame, event: Floats) -
         hopeless = len(aliases) == 1 and not event.any()
         if column.dtype.kind in "mM" or not (wanted or hopeless):
             continue
+        if wanted and is_numeric(column) and all(each in column.values for each in wanted):
+            continue
         name, present = scope.show(alias), _codes(column)
         if not present or {*present, *wanted} <= {0, 1}:  # A flag may well be false throughout.
             continue
@@ -237,7 +245,7 @@ def blank_censoring_notes(
     if recipe.event is None or recipe.formula.event_model is not None:
         return []
     timed = ~np.isnan(stop)
-    if (timed & (event == 0)).any() or not (timed & (event == 1)).any():
+    if np.count_nonzero(timed & (event == 0)) or not (timed & (event == 1)).any():
         return []
     response, aliases = recipe.formula.response, recipe.scope.columns_in(recipe.event)
     if (lost := timed & np.isnan(event)).any():

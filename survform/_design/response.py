@@ -15,7 +15,7 @@ from survform._design.table import Frame, for_expressions, known_rows, take
 from survform._design.times import read_times
 from survform._errors import DataError, listing, quoted, rows_at
 from survform._formula.scope import Scope
-from survform._formula.values import as_numbers, explain_failure
+from survform._formula.values import as_numbers, explain_failure, is_numeric
 
 
 def bind_entry(text: str, scope: Scope) -> str:
@@ -56,6 +56,10 @@ def read_time(code: str, scope: Scope, frame: Frame, labels: pd.Index) -> tuple[
     """Return the times, NaN where missing, and whether they were durations turned into days."""
     if not (aliases := scope.columns_in(code)):
         return np.full(len(labels), float(code)), False
+    if code in frame and is_numeric(frame[code]):
+        times = frame[code].values.astype(float)
+        refuse_infinite(scope.show(code), times, labels)
+        return times, False
     name, frame = scope.show(code), {alias: _unfactored(frame[alias]) for alias in aliases}
     values, known = evaluate(code, scope, frame, len(labels))
     if (by_calendar := as_calendar_days(frame)) is not None:
@@ -75,6 +79,8 @@ def _unfactored(column: pd.Series) -> pd.Series:
 
 def placeholder_notes(code: str, scope: Scope, frame: Frame, labels: pd.Index) -> list[str]:
     """Tell of times that were counted to or from a date such as 9999-12-31."""
+    if code in frame:
+        return []
     notes, used = [], {alias: _unfactored(frame[alias]) for alias in scope.columns_in(code)}
     for alias, dates in date_columns(used).items():
         if not (far := far_off(dates)).any():

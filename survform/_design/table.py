@@ -60,14 +60,15 @@ class Table:
         if isinstance(self._data, pd.DataFrame):
             position = self.columns.index(column)
             by_name = isinstance(self._headers[position], str) and self._data.columns.is_unique
-            values = as_series(self._data[column] if by_name else self._data.iloc[:, position])
-        else:
-            values = as_series(self._data[column].to_native())
-        return self._plain(column, values)
+            return self._read(
+                column, self._data[column] if by_name else self._data.iloc[:, position]
+            )
+        return self._read(column, self._data[column].to_native())
 
-    def _plain(self, name: str, values: pd.Series) -> pd.Series:
+    def _read(self, name: str, given: Any) -> pd.Series:
+        values = as_series(given)
         column = plain(name, values)
-        if is_narrow(values.dtype):
+        if column is not values and is_narrow(values.dtype):
             self.narrow.add(name)
         elif name in self.narrow and column.dtype == float:
             return pd.Series(undo_widening(column.to_numpy()))
@@ -98,7 +99,7 @@ class Table:
                     "pass its name."
                 )
             given = given.reindex(self.labels)
-        return self._plain(keyword, as_series(given))
+        return self._read(keyword, given)
 
 
 def explain_absence(tables: Sequence[Table], column: str) -> str:
@@ -132,8 +133,7 @@ def known_rows(frame: Frame, keys: Iterable[str], n_rows: int) -> Bools:
 
 
 def missing_in(column: pd.Series) -> Bools:
-    values = _array(column)
-    return np.isnan(values) if values.dtype in _PLAIN else pd.isna(values)
+    return np.isnan(column.values) if column.dtype in _PLAIN else pd.isna(_array(column))
 
 
 def _from_mapping(data: Mapping[Any, Any], name: str) -> pd.DataFrame:

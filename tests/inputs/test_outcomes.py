@@ -146,3 +146,9 @@ def test_subjects_without_a_visit(family):
         len(family.model(STUDY.drop(columns="z"), visits=labs[1:], **keywords).design_frame())
         == 159
     )
+
+
+def test_a_table_of_the_treated_is_warned_of_before_its_one_level_is_refused():
+    treated = STUDY[["id"]][::2].assign(day=0, arm="treated")
+    with pytest.raises(UserWarning, match="no usable visit"):
+        sf.hazard("Surv(time, status) ~ arm", STUDY, id="id", visits=treated, visit_time="day")
