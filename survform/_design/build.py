@@ -131,16 +131,16 @@ def _why_empty(dropped: Dropped, table: Table, keywords: Keywords) -> str:
     if gaps:
         sentences.append(f"Values are missing in {listing(gaps, 20)}.")
     untimed = isinstance(keywords.visit_time, str) and keywords.visit_time in gaps
-    if untimed or LATE_VISITS in dropped.counts:
-        sentences += [
-            "A row with no visit time is not used: give baseline rows the time 0."
-        ] * untimed
-        sentences += [_SAME_CLOCK] * (LATE_VISITS in dropped.counts)
-    elif blank := [name for name, everywhere in gaps.items() if everywhere]:
+    blank = [name for name, everywhere in gaps.items() if everywhere]
+    if untimed:
+        sentences.append("A row with no visit time is not used: give baseline rows the time 0.")
+    if LATE_VISITS in dropped.counts:
+        sentences.append(_SAME_CLOCK)
+    elif blank and not untimed:
         sentences.append(f"Fill in or leave out {listing(blank)}, which no row has.")
-    elif len(gaps) > 1:
-        sentences += ["Each is known in some rows, but never all in one."]
-        sentences += [merging_advice(table, keywords.id)]
+    elif len(gaps) > 1 and not untimed:
+        sentences.append("Each is known in some rows, but never all in one.")
+        sentences.append(merging_advice(table, keywords.id))
     return " ".join(sentences)
 
 

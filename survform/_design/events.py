@@ -140,13 +140,12 @@ def _how_to_say(recipe: Recipe, code: str, codes: list[Any], has_gaps: bool) -> 
     example = _response_with(recipe, f"{_operand(recipe)} == code") + " with that code"
     if likely := _likely_events(name, is_column, codes):
         example = f"{_comparison(recipe, likely)} if it is {listing(likely)}"
-        example += ", but compare with 1 if the codes are 1 for yes and 2 for no" * (
-            codes == [1, 2]
-        )
-    return f"Say which code is the event: write {example}." + (
-        " All others then count as censored, so first make any that means unknown missing."
-        * (len(codes) > 2)
-    )
+        if codes == [1, 2]:
+            example += ", but compare with 1 if the codes are 1 for yes and 2 for no"
+    advice = f"Say which code is the event: write {example}."
+    if len(codes) > 2:
+        advice += " All others then count as censored, so make any that means unknown missing."
+    return advice
 
 
 def censoring_notes(recipe: Recipe, frame: Frame) -> list[str]:
@@ -200,13 +199,12 @@ def _refuse_absent_codes(code: str, scope: Scope, frame: Frame, event: Floats) -
         meant = {each: other for each in absent for other in others if _misspells(each, other)}
         if meant or len(absent) == len(wanted):
             fault = f"looks for {listing(meant or absent)}, which no row has"
+            lead = "" if event.any() else "There are no events. "
+            hint = f" Did you mean {listing(meant.values())}?" if meant else ""
             raise DataError(
-                "There are no events. "
-                * (not event.any())
-                + f"The event {scope.show(code)} {fault if absent else 'holds in no row'}: the "
-                f"codes of {name!r} are {listing(present, 12)}. "
-                + f"Did you mean {listing(meant.values())}? " * bool(meant)
-                + "Use those codes or, if the event is truly absent, a column of 0 and 1."
+                f"{lead}The event {scope.show(code)} {fault if absent else 'holds in no row'}: "
+                f"the codes of {name!r} are {listing(present, 12)}.{hint} Use those codes or, if "
+                "the event is truly absent, a column of 0 and 1."
             )
 
 
