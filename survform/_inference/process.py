@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from survform._arrays import Floats, blocks
+from survform._inference.leverage import Leverage
 
 Terms = list[tuple[Floats, "Process"]]
 
@@ -31,6 +32,8 @@ class Process(ABC):
         ``Design.each_event`` repeats them by their frequency.
     is_additive
         Whether it is a cumulative hazard whose errors do not shrink to 0 with it.
+    is_lopsided
+        Whether the errors of a difference between two such curves are too skewed for even limits.
     reaches_zero, error_at_zero
         Whether it is a cumulative hazard that ends its span infinite, so that survival is 0 ever
         after; and the standard error of that 0.
@@ -40,6 +43,7 @@ class Process(ABC):
     knots: Floats
     event_times: Floats
     is_additive = False
+    is_lopsided = False
     reaches_zero = False
     error_at_zero = np.nan
 
@@ -47,6 +51,11 @@ class Process(ABC):
     def jump_times(self) -> Floats:
         """The distinct times at which it can jump."""
         return np.unique(self.event_times)
+
+    @property
+    def leverage(self) -> Leverage | None:
+        """That of the units, if bands and tests are to allow for it."""
+        return None
 
     @abstractmethod
     def value(self, times: Floats) -> Floats:
@@ -199,6 +208,10 @@ class Survival(Process):
     def jump_times(self) -> Floats:
         return self._hazard.jump_times
 
+    @property
+    def leverage(self) -> Leverage | None:
+        return self._hazard.leverage
+
     def value(self, times: Floats) -> Floats:
         return np.exp(-self._hazard.value(times))
 
@@ -231,6 +244,10 @@ class Combination(Process):
     @property
     def jump_times(self) -> Floats:
         return np.unique(np.concatenate([process.jump_times for _, process in self._terms]))
+
+    @property
+    def leverage(self) -> Leverage | None:
+        return self._terms[0][1].leverage
 
     def _add(self, part: Callable[[Process], Floats]) -> Floats:
         total = self._terms[0][0] * part(self._terms[0][1])

@@ -15,6 +15,8 @@ from survform._inference.process import Process
 KINDS = ("ep", "hw", "linear")
 MOST_TIMES = 1000
 _FEW_EVENTS = 10
+_WIDENING_TIMES = 10
+_TYPICAL_CRITICAL = 2.8  # Of a 95% band over the default window.
 _ERRORS_FROM_ZERO = 4
 
 
@@ -144,10 +146,20 @@ class Band:
 
 @dataclass(frozen=True)
 class Suprema:
-    """Draws of the supremum of |error| / shape for each band, and the grid that it is over."""
+    """Draws of the supremum of |error| / shape for each band, and the grid that it is over.
+
+    They take the errors to be known; `widening` allows for their resting on few units.
+    """
 
     grid: Pointwise
     draws: dict[Band, Floats]
+    widening: float = 1.0
+
+    def critical(self, band: Band, alpha: float, share: float = 1.0) -> float:
+        """Give the critical value, with this share of the widening."""
+        critical = float(np.quantile(self.draws[band], 1 - alpha)) * self.widening**share
+        # Chance in the draws must not put an equal-precision band inside the intervals.
+        return max(critical, ndtri(1 - alpha / 2)) if band.kind == "ep" else critical
 
 
 def draw_band_suprema(
@@ -176,15 +188,27 @@ def draw_band_suprema(
     else:
         np.abs(errors, out=errors)
         drawn = [(errors * scale).max(axis=1) for scale in scales]
-    return Suprema(grid, dict(zip(bands, drawn, strict=True)))
+    return Suprema(grid, dict(zip(bands, drawn, strict=True)), _widening(process, times))
+
+
+def _widening(process: Process, times: Floats) -> float:
+    """Average, over these times, the factor by which few units raise a critical value.
+
+    A band has as many chances to miss each time that the events double, so it is read at even
+    steps in the log of their count.
+    """
+    if (leverage := process.leverage) is None:
+        return 1.0
+    counts = np.maximum(np.searchsorted(process.event_times, times, side="right"), 1)
+    steps = np.geomspace(counts[0], counts[-1], _WIDENING_TIMES).round()
+    read, position = np.unique(np.searchsorted(counts, steps), return_inverse=True)
+    critical = leverage.critical(_TYPICAL_CRITICAL, process.influence(times[read]))
+    return float(critical[position].mean() / _TYPICAL_CRITICAL)
 
 
 def band_limits(band: Band, suprema: Suprema, alpha: float, at: Pointwise) -> tuple[Floats, Floats]:
     """Give the band at times in its window."""
-    pointwise = ndtri(1 - alpha / 2)
-    critical = float(np.quantile(suprema.draws[band], 1 - alpha))
-    if band.kind == "ep":  # Chance in the draws must not put it inside the intervals.
-        critical = max(critical, pointwise)
+    pointwise, critical = ndtri(1 - alpha / 2), suprema.critical(band, alpha)
     if not band.quantity.is_monotone:
         return band.limits(at, critical)
     # In this order the true curve rises, so a band that holds it still does with its dips filled.

@@ -26,6 +26,7 @@ from survform._results.bands import (
     default_window,
     draw_band_suprema,
 )
+from survform._results.difference import Difference
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,7 +111,8 @@ class Curve:
             One minus the confidence level.
         transform : {"auto", None}
             "auto" builds the interval for survival on log(-log S), and for a cumulative hazard
-            or mean on its log. None gives the estimate plus or minus a multiple of `se`.
+            or mean on its log; in some models, a contrast's from those of its curves. None gives
+            the estimate plus or minus a multiple of `se`.
 
         Returns
         -------
@@ -130,13 +132,16 @@ class Curve:
     def _pointwise_frames(self, alpha: float, transform: str | None) -> list[pd.DataFrame]:
         check_alpha(alpha)
         quantity, transformed, frames = self._quantity, self._is_transformed(transform), []
-        for number in range(len(self._labels)):
+        for number, process in enumerate(self._processes):
             at = self._evaluate(number)
             value, error = at.value, np.sqrt(at.variance)
-            margin = ndtri(1 - alpha / 2) * error
-            lower, upper = quantity.interval(value, margin, at.log_base if transformed else None)
+            critical, base = ndtri(1 - alpha / 2), at.log_base if transformed else None
+            if isinstance(process, Difference) and process.is_lopsided and transform:
+                lower, upper = process.limits(at, critical)
+            else:
+                lower, upper = quantity.interval(value, critical * error, base)
             se, estimate = error * quantity.stretch(value), quantity.shown(value)
-            se[np.isposinf(value)] = self._processes[number].error_at_zero
+            se[np.isposinf(value)] = process.error_at_zero
             frames.append(self._rows(number, estimate=estimate, se=se, lower=lower, upper=upper))
         return frames
 
@@ -229,7 +234,13 @@ class Curve:
                 inside = (times >= first) & (times <= last)
                 suprema = self._suprema(band, number, (first, last), draws, seed)
                 at = self._evaluate(number)[inside]
-                lower[inside], upper[inside] = band_limits(band, suprema, alpha, at)
+                lopsided = process.is_lopsided and transform and kind == "ep"
+                if isinstance(process, Difference) and lopsided:
+                    # In simulations such limits did half the work of the widening themselves.
+                    limits = process.limits(at, suprema.critical(band, alpha, share=0.5))
+                else:
+                    limits = band_limits(band, suprema, alpha, at)
+                lower[inside], upper[inside] = limits
             rows = self._rows(number, estimate=quantity.shown(value), lower=lower, upper=upper)
             frames.append(rows[inside])
             windows.append((first, last))

@@ -15,11 +15,12 @@ from survform._formula.encoder import Column
 from survform._formula.text import arguments, as_call, squeeze
 from survform._inference.bootstrap import Replicates, ResampledProcess
 from survform._inference.fit import Fit
-from survform._inference.process import Combination, Process, Survival, Unknown
+from survform._inference.process import Combination, Process, Unknown
 from survform._limits import limits
 from survform._results.bands import EFFECT, PREDICTIONS, Quantity, contrast_of
 from survform._results.constraints import read_constraints
 from survform._results.curve import Curve
+from survform._results.difference import Difference
 
 
 @dataclass(frozen=True)
@@ -110,9 +111,8 @@ def _hazard(path: Paths, robust: bool, monotone: bool, fit: Fit) -> Process:
 
 
 def _difference(survival: bool, robust: bool, pair: tuple[Paths, Paths], fit: Fit) -> Process:
-    hazards = [_hazard(path, robust, True, fit) for path in pair]
-    first, second = (Survival(hazard) if survival else hazard for hazard in hazards)
-    return Combination([(1.0, first), (-1.0, second)])
+    first, second = (_hazard(path, robust, True, fit) for path in pair)
+    return Difference(first, second, survival)
 
 
 def _effect(robust: bool, combination: list[tuple[float, Column]], fit: Fit) -> Process:

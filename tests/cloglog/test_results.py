@@ -158,3 +158,19 @@ def test_plots(fit):
     observed, fitted = fit.plot_fit().lines[:2]
     at = np.searchsorted(observed.get_xdata(), 100), np.searchsorted(fitted.get_xdata(), 100)
     assert_allclose(observed.get_ydata()[at[0]], fitted.get_ydata()[at[1]], atol=0.01)
+
+
+def test_a_long_tail_in_a_tv_term_is_warned_of():
+    pbc, formula = sf.datasets.load("pbc"), "Surv(time, status == 2) ~ {}"
+    with pytest.warns(UserWarning, match="too few events for the skewness of 'tv.bili.'"):
+        sf.cloglog(formula.format("tv(bili, df=2)"), pbc).fit()
+    for terms in ("tv(log(bili), df=2)", "bili"):
+        assert sf.cloglog(formula.format(terms), pbc).fit().converged
+
+
+def test_a_contrast_takes_its_limits_from_those_of_its_curves(fit):
+    contrast = fit.get_contrast(PATIENT | {"karno": 99}, PATIENT | {"karno": 20}, 15)
+    ours, plain = (contrast.summary_frame(transform=how).iloc[0] for how in ("auto", None))
+    assert plain.upper - plain.estimate == pytest.approx(plain.estimate - plain.lower)
+    # The frail subject's survival is much the less precise, and its interval reaches further down.
+    assert ours.upper - ours.estimate > ours.estimate - ours.lower

@@ -47,7 +47,8 @@ def test_aalen_on_start_stop_rows():
     untied = heart.stop + (heart.index + 1) / 1e4
     heart = heart.assign(untied=untied, begin=untied.shift().where(heart.start > 0, 0))
     formula = "Surv(begin, untied, event) ~ tv(age + surgery)"
-    fit = sf.dynamic(formula, heart, id="id", link="identity").fit()
+    with pytest.warns(UserWarning, match="skewness of 'tv.surgery.'"):  # A rare group.
+        fit = sf.dynamic(formula, heart, id="id", link="identity").fit()
     estimate, variance = cumulative(fit, R["aalen_intervals"]["time"], ["age", "surgery"])
     assert_allclose(estimate, R["aalen_intervals"]["estimate"], rtol=1e-8, atol=1e-12)
     assert_allclose(variance, R["aalen_intervals"]["robust"], rtol=1e-8)
@@ -61,7 +62,8 @@ def test_aalen_with_ties(veteran):
 
 def test_cox_aalen(veteran):
     formula, stored = "Surv(untied, status) ~ tv(trt) + karno + age", R["cox_aalen"]
-    fit = sf.dynamic(formula, veteran, link="identity", tau=300).fit()
+    with pytest.warns(UserWarning, match="a subject with 0 for"):
+        fit = sf.dynamic(formula, veteran, link="identity", tau=300).fit()
     assert_allclose(fit.params.iloc[1:], stored["coef"], rtol=1e-7)
     assert_allclose(cumulative(fit, stored["time"], ["trt"])[0], stored["estimate"], rtol=1e-6)
 

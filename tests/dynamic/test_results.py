@@ -64,7 +64,7 @@ def test_trend_test_under_the_identity_link_contrasts_the_increments():
     fit = sf.dynamic("Surv(stop, event) ~ tv(g)", data, link="identity").fit()
     process, times = fit._fit._effect(0), np.array([1.0, 2, 3])
     bend, influence = (f(times) @ [1, -2, 1] for f in (process.value, process.influence))
-    z = abs(bend) / np.linalg.norm(influence)
+    z = abs(bend) / np.linalg.norm(influence / (1 - process.leverage.share))
     assert fit.test_constant_effect((1, 3)).statistic.iloc[0] == pytest.approx(z**2)
     supremum = fit.test_constant_effect((1, 3), kind="supremum", draws=20_000).iloc[0]
     assert supremum.statistic == pytest.approx(z)
@@ -178,8 +178,8 @@ def test_summary(recur, mixed):
         "Estimable window 2 to 59",
         "Averages and tests 3 to 39",
         "mean ratio",
-        "tv(treatment) 0.46 2 0.794",
-        "tv(treatment[T.thiotepa]) 0.36 1 0.551",
+        "tv(treatment) 0.42 2 0.812",
+        "tv(treatment[T.thiotepa]) 0.32 1 0.569",
         "Effects are on the cumulative scale",
     ):
         assert phrase in text

@@ -3,12 +3,15 @@
 import numpy as np
 
 from survform._arrays import Ints, expand_ranges, sum_by
+from survform._design.design import Design
+from survform._inference.skewness import skewed_columns
 from survform._models.cloglog.equations import Equations, State
 
 _MOST_INTERVALS = 20
 _FEWEST_EVENTS = 10
 _TOLERATED_FALL = 0.01
 _LATE_ENTRY = 0.1
+_EVENTS_PER_SKEW = 50  # With fewer, a tv term's test and band failed in simulations.
 
 NO_MODEL_VARIANCE = (
     "The fitted hazards are negative too often to give a model-based variance, so the observed "
@@ -57,6 +60,11 @@ def falling_hazard(state: State) -> list[str]:
         "a covariate that steps both ways, or an effect that changes in steps or too fast, breaks "
         "it. Use survform.hazard, where covariates act on the hazard itself."
     ]
+
+
+def skewed_curves(design: Design) -> list[str]:
+    curved = np.array([column.term.role == "tv" for column in design.columns], dtype=bool)
+    return skewed_columns(design, _EVENTS_PER_SKEW * curved, np.zeros_like(curved))
 
 
 def unseen_start(equations: Equations) -> list[str]:

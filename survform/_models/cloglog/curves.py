@@ -37,6 +37,7 @@ class HazardProcess(Process):
         # After a late entry the curve is a difference, which can be near 0 with a large error.
         late = bool((spells.opens & spells.has_past).any())
         self.is_additive = late and not equations.layout.is_cox
+        self.is_lopsided = not (late or equations.layout.is_cox)
 
     @cached_property
     def _coefficients(self) -> Floats:

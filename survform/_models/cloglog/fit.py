@@ -72,7 +72,7 @@ class CLogLogFit(ExpandedFit):
         """Look for what the user's own fit should warn of, and a replicate need not."""
         found = cautions.unseen_start(self._state.equations)
         if self.solution.converged:
-            found += cautions.falling_hazard(self._state)
+            found += cautions.falling_hazard(self._state) + cautions.skewed_curves(self.design)
             if model_based and self._linear.model.from_events:
                 found.append(cautions.NO_MODEL_VARIANCE)
         self.cautions = tuple(found)

@@ -102,7 +102,8 @@ class CLogLogModel(Model):
         ConvergenceWarning
             If there is no finite solution or it was not reached; `converged` is then False.
         UserWarning
-            If the fitted cumulative hazards fall, which the model forbids.
+            If the fitted cumulative hazards fall, which the model forbids; or if a ``tv`` column
+            is too skewed for the number of events.
 
         Examples
         --------

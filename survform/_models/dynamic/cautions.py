@@ -1,18 +1,63 @@
 """Warnings about data that the dynamic model can fit, but that may mislead it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from survform._arrays import run_ends
+from survform._arrays import Floats, run_ends
 from survform._design.design import Design
-from survform._errors import rows_at
+from survform._errors import listing, rows_at
+from survform._inference.skewness import skewed_columns
 from survform._models.dynamic.equations import State
+from survform._models.dynamic.layout import Layout
 
 _FEW_SUBJECTS = 10
 _WILD_ENTRY = 3.0
+# Intervals or bands missed too often beyond these, in simulations on real covariates.
+_UNITS_PER_EQUATION = 20
+_EVENTS_PER_SKEW = 10
+_EVENTS_PER_SKEW_ADDITIVE = 50
+_ERROR_AT_ZERO = 0.25
 
 
 def cautions_of(state: State) -> tuple[str, ...]:
     return (*_open_ends(state.design), *_wild_entries(state))
+
+
+def doubts_of_errors(state: State, covariance: Callable[[], Floats]) -> tuple[str, ...]:
+    """Say where the errors of a converged fit do not hold. `covariance` is that of gamma."""
+    design, layout = state.design, state.layout
+    additive = np.isin(np.arange(len(design.columns)), layout.tv) & (not layout.log_link)
+    needed = np.where(additive, _EVENTS_PER_SKEW_ADDITIVE, _EVENTS_PER_SKEW)
+    found = _few_units(design) or skewed_columns(design, needed, additive)
+    return (*found, *_distant_zero(design, layout, covariance))
+
+
+def _few_units(design: Design) -> list[str]:
+    clustered, columns = design.cluster is not None, len(design.columns)
+    count = design.units.count if clustered else design.n_subjects
+    if not columns or count >= (needed := _UNITS_PER_EQUATION * (columns + 1)):
+        return []
+    return [
+        f"With {count:,} {'clusters' if clustered else 'subjects'} the standard errors tend to be "
+        f"too small, and the coefficients' intervals cannot be relied on. This model needs about "
+        f"{needed:,}, and one with fewer terms fewer."
+    ]
+
+
+def _distant_zero(design: Design, layout: Layout, covariance: Callable[[], Floats]) -> list[str]:
+    """Notice additive effects that are carried far, and so by a noisy factor, to where v is 0."""
+    if layout.log_link or not (layout.q and len(layout.tv)):
+        return []
+    centre = layout.centre[layout.ph]
+    if not centre.any() or not centre @ covariance() @ centre > _ERROR_AT_ZERO**2:
+        return []
+    names = listing((design.columns[j].name for j in layout.ph[centre != 0]), 10)
+    return [
+        f"The tv() effects are those of a subject with 0 for {names}. That is so far from the data "
+        "that their intervals and bands cannot be relied on. Write center(x) for each such x; "
+        "predictions stay the same."
+    ]
 
 
 def _open_ends(design: Design) -> list[str]:

@@ -49,6 +49,10 @@ def _departure(times: Floats, last: float, log_link: bool, values: Floats) -> Fl
     return values - values[..., :1] * (1 - share) - values[..., -1:] * share
 
 
+def _restored(influence: Floats, process: Process) -> Floats:
+    return influence if process.leverage is None else process.leverage.restored(influence)
+
+
 def _trend_test(
     processes: Sequence[Process], window: tuple[float, float], log_link: bool
 ) -> tuple[float, int]:
@@ -61,7 +65,8 @@ def _trend_test(
     weights = centred * np.diff(edges) if log_link else -np.diff(centred, prepend=0, append=0)
     estimate = np.array([process.value(times) @ weights for process in processes])
     influence = np.array([process.summed_influence(times, weights) for process in processes])
-    return wald(estimate, influence @ influence.T)
+    influence = _restored(influence.T, processes[0])
+    return wald(estimate, influence.T @ influence)
 
 
 def _supremum_test(
@@ -89,6 +94,7 @@ def _supremum_test(
 
     observed = np.concatenate([departure(process.value(times)) for process in processes])
     influence = np.hstack([departure(process.influence(times)) for process in processes])
+    influence = _restored(influence, processes[0])
     covariance = influence.T @ influence
     largest = np.sqrt(np.diag(covariance).reshape(len(processes), -1).max(axis=1))
     if not (largest > 0).all():

@@ -7,6 +7,7 @@ import numpy as np
 
 from survform._arrays import Floats, blocks
 from survform._design.paths import Paths
+from survform._inference.leverage import Leverage
 from survform._inference.process import Process, Terms
 from survform._models.dynamic.gradient import Gradient
 from survform._models.dynamic.influence import Influence
@@ -36,6 +37,10 @@ class StepProcess(Process):
     @property
     def n_units(self) -> int:
         return self._errors().count
+
+    @property
+    def leverage(self) -> Leverage | None:
+        return self._errors().leverage
 
     def influence(self, times: Floats) -> Floats:
         return self._errors().of(self.gradient(times))
@@ -102,6 +107,7 @@ class HazardProcess(StepProcess):
         super().__init__(predictions.layout, (float(first[0]), float(last[0])), errors)
         self._predictions, self._path, self._monotone = predictions, path, monotone
         self.is_additive = not self._layout.log_link
+        self.is_lopsided = self._layout.log_link and len(self._layout.tv) > 0
         self._entry = self._layout.timeline.entry_steps(path.start[:1])
         self.event_times = self.event_times[self.event_times >= path.start[0]]
 
@@ -112,9 +118,9 @@ class HazardProcess(StepProcess):
         layout, path, predictions = self._layout, self._path, self._predictions
         steps = np.maximum(layout.timeline.steps(times), self._entry)
         x, v = layout.x(path.values[:1]), layout.v(path.values[:1])
-        risk = predictions.risk(path)[0]
+        risk, monotone = predictions.risk(path)[0], self._monotone and layout.log_link
         now, before = (
-            risk * predictions.levels(x, at[None], self._monotone)[0] for at in (steps, self._entry)
+            risk * predictions.levels(x, at[None], monotone)[0] for at in (steps, self._entry)
         )
         slopes = np.broadcast_arrays(now, -before) if layout.log_link else [[risk], [-risk]]
         begun = steps > self._entry

@@ -90,6 +90,9 @@ def proportional_hazards(
     g = sum_by(timeline.cell, g * failing, len(timeline)) / np.bincount(timeline.cell, failing)
     own = errors.on_scores(g)
     influence = own + errors.on_gamma @ score_slope(state, g).T
+    # Without tv terms this is Cox's model, and the test is that of `hazard`.
+    if len(layout.tv) and errors.leverage is not None:
+        influence = errors.leverage.restored(influence)
     covariance = influence.T @ influence
     # With one event time, say, the model's own equation implies this one.
     informative = np.diag(covariance) > 1e-9 * (own**2).sum(axis=0) if np.ptp(g) else False

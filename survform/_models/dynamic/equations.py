@@ -113,12 +113,31 @@ class State:
         return at(exit) - at(entry)
 
     @cached_property
+    def _spell_expected(self) -> Floats:
+        layout, spells = self.layout, self.layout.spells
+        x = layout.columns[: layout.p].T
+        expected = self.expected(spells.entry, spells.exit, x, layout.estimable.live)
+        return self.row_risk[spells.row] * expected
+
+    @cached_property
+    def exposure(self) -> Floats:
+        """How much each spell counts in the slope of the equations, up to a factor.
+
+        Under the log link that is its expected events. Aalen's least squares take no account of
+        the tv columns, so there the pooled hazard stands in for the spell's own.
+        """
+        if self.layout.log_link:
+            return np.maximum(self._spell_expected, 0)
+        timeline, spells = self.layout.timeline, self.layout.spells
+        entry, exit = np.interp([spells.entry, spells.exit], timeline.position, timeline.pooled)
+        return self.row_risk[spells.row] * (exit - entry)
+
+    @cached_property
     def information(self) -> Floats:
         """Minus the slope of the equation for gamma, with beta following it."""
-        layout, spells = self.layout, self.layout.spells
-        x, v = layout.columns[: layout.p].T, layout.columns[layout.p :]
-        expected = self.expected(spells.entry, spells.exit, x, layout.estimable.live)
-        direct = (v * (self.weight * self.row_risk[spells.row] * expected)) @ v.T
+        layout = self.layout
+        v = layout.columns[layout.p :]
+        direct = (v * (self.weight * self._spell_expected)) @ v.T
         loads = self.score_loads(np.ones(len(layout.timeline)))
         return direct + np.einsum("gaj,gak->jk", loads, self.beta_slope)
 

@@ -17,7 +17,7 @@ from survform._inference.solution import Control, Solution
 from survform._inference.trend import time_transform
 from survform._inference.wald import by_term, chi_square_table
 from survform._models.dynamic import constancy, describe, diagnostics
-from survform._models.dynamic.cautions import cautions_of
+from survform._models.dynamic.cautions import cautions_of, doubts_of_errors
 from survform._models.dynamic.curves import EffectProcess, HazardProcess, averaging
 from survform._models.dynamic.equations import State, solve
 from survform._models.dynamic.gradient import Gradient
@@ -69,6 +69,11 @@ class DynamicFit(Fit):
     def review(self) -> None:
         """Work out what the user's own fit reports, and a replicate has no need of."""
         self.cautions = cautions_of(self._state)
+        if self.solution.converged:
+            self.cautions += doubts_of_errors(self._state, self._gamma_covariance)
+
+    def _gamma_covariance(self) -> Floats:
+        return self._robust_errors.on_gamma.T @ self._robust_errors.on_gamma
 
     def refit(self, design: Design) -> "DynamicFit":
         return self.solve(design, self.layout, self.tau, Control(self.params))

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from survform._arrays import Floats, Ints, blocks
 from survform._design.design import Units
+from survform._inference.leverage import Leverage
 from survform._inference.linear import inverse_or_nan
 from survform._models.dynamic.equations import State
 from survform._models.dynamic.gradient import Gradient
@@ -50,6 +51,17 @@ class Influence:
         self._state, self._steps, self.count = state, steps, units.count
         self._reader = Reader(state, spells, units)
         self._kept: dict[bytes, _Block] = {}
+        self._is_sandwich = units is state.design.units
+
+    @cached_property
+    def leverage(self) -> Leverage | None:
+        """That of the subjects or clusters, if it is they who are the units."""
+        if not self._is_sandwich:
+            return None
+        state, layout = self._state, self._state.layout
+        return Leverage.in_regression(
+            state.design, layout.spells.row, layout.columns.T, state.exposure
+        )
 
     @classmethod
     def of_events(cls, state: State, steps: Steps) -> "Influence":

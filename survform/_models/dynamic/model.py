@@ -96,6 +96,9 @@ class DynamicModel(Model):
         -----
         ConvergenceWarning
             If there is no finite solution or it was not reached; `converged` is then False.
+        UserWarning
+            If the errors do not hold: with few subjects or clusters, a skewed column and few
+            events, or additive effects whose ``ph`` columns lie far from zero.
 
         Examples
         --------

@@ -89,7 +89,7 @@ class DynamicResults(Results):
         >>> fit.test_constant_effect((10, 200)).round(3)
                    statistic  df  pvalue
         term
-        tv(karno)     11.312   1   0.001
+        tv(karno)      10.04   1   0.002
         """
         check_choice("kind", kind, ("trend", "supremum"))
         check_count("draws", draws, 1)

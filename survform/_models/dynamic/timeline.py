@@ -17,9 +17,9 @@ class Timeline:
     """Step s of a curve holds once s event times have passed; cell g ends at step `ends[g + 1]`.
 
     Without a grid each event time is a cell. With one, `position[s]` is the number of cells passed,
-    the last of them in proportion to the pooled Nelson-Aalen curve. A model without covariates is
-    then fitted exactly. `relative[k]` is the size of its cell's mean risk set, in units of that at
-    event time k.
+    the last of them in proportion to the `pooled` Nelson-Aalen curve. A model without covariates
+    is then fitted exactly. `relative[k]` is the size of its cell's mean risk set, in units of that
+    at event time k.
     """
 
     def __init__(self, design: Design, grid: Any) -> None:
@@ -29,6 +29,7 @@ class Timeline:
         self.cell: Ints = np.repeat(np.arange(len(self)), np.diff(self.ends))
         events, at_risk = self.counts(design, design.weight)
         jumps = events / np.maximum(at_risk, events)
+        self.pooled: Floats = np.append(0.0, np.cumsum(jumps))
         total = sum_by(self.cell, jumps, len(self))[self.cell]
         self.position: Floats = np.append(0.0, np.cumsum(jumps / total))
         self.position[self.ends] = np.arange(len(self.ends))
