@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -117,7 +117,9 @@ class Encoder:
                 evaluated[code] = before if before and moved else (expression, value)
         self._expressions = {code: pair[0] for code, pair in evaluated.items()}
         values = {**frame, **{code: pair[1] for code, pair in evaluated.items()}}
-        return replace(self._encode(values, labels, learning=True), evaluated=evaluated)
+        encoded = self._encode(values, labels, learning=True)
+        encoded.evaluated.update(evaluated)
+        return encoded
 
     def apply(self, frame: Frame, labels: pd.Index) -> Encoded:
         """Code new rows as the training rows were coded."""
@@ -205,6 +207,8 @@ class Encoder:
 
     def _plan(self, variables: dict[str, Variable]) -> list[Column]:
         """Code together all terms that share a function of time, so that contrasts agree."""
+        if all(v.levels is None and v.fields is None for v in variables.values()):
+            return [Column(term, term.text, tuple(map(Part, term.factors))) for term in self.terms]
         blocks: dict[Term, list[Block]] = {}
         absorbed = [code for code in self.factors if is_strata(code)]
         for function in dict.fromkeys(term.time.function_name for term in self.terms):
@@ -261,7 +265,7 @@ def _as_array(value: Any) -> Any:
 
 
 def _is_factor(name: str, value: Any) -> bool:
-    if is_numeric(value) or np.ndim(value) != 1:
+    if is_numeric(value) or value.ndim != 1:
         return False
     series = pd.Series(value).infer_objects()
     if is_text(series):

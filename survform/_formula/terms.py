@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -72,9 +72,8 @@ def expand_terms(blocks: tuple[Block, ...], scope: Scope) -> list[Term]:
         if block.bare:
             kept = {frozenset(factors) for factors in products}
             placed = [(at, t) for at, t in placed if not t.bare or frozenset(t.factors) in kept]
-        template = Term(block.role, (), "", block.bare, time)
         placed += [
-            (position, replace(template, factors=factors, text=scope.show(":".join(factors))))
+            (position, Term(block.role, factors, scope.show(":".join(factors)), block.bare, time))
             for factors in products
             if factors not in held
         ]
@@ -118,29 +117,27 @@ def _expand(
 
 
 def _products(written: str, block: Block, scope: Scope) -> list[tuple[str, ...]]:
-    products: list[tuple[str, ...]]
     summand = scope.bind(written)
     if summand.isidentifier():
-        products = [(summand,)]
-    elif summand == ".":
+        return [(scope.resolve(summand),)]
+    if summand == ".":
         raise FormulaError("'.' does not stand for the other columns here; list them.")
-    elif len(re.findall(r"[-+*/:^]", summand)) > _MOST_OPERATORS:
+    if len(re.findall(r"[-+*/:^]", summand)) > _MOST_OPERATORS:
         raise FormulaError(TOO_DEEP)
-    else:
-        try:
-            tree = _PARSER.get_ast(summand)
-            if tree is None:
-                raise FormulaError(f"A '+' or '-' lacks a term in {block.text}.")
-            _bound_size(tree, partial(_arithmetic, block, written))
-            parsed: Any = _PARSER.get_terms(summand)
-        except (RecursionError, MemoryError):
-            raise FormulaError(TOO_DEEP) from None
-        except (FormulaicError, SyntaxError) as error:
-            reason = scope.show(str(error).partition("\n")[0].rstrip("."))
-            raise FormulaError(
-                f"Cannot read {block.text} as a formula: {reason}. {_syntax_hint(block, written)}"
-            ) from None
-        products = [tuple(f.expr for f in term.factors) for term in parsed.root if term != "1"]
+    try:
+        tree = _PARSER.get_ast(summand)
+        if tree is None:
+            raise FormulaError(f"A '+' or '-' lacks a term in {block.text}.")
+        _bound_size(tree, partial(_arithmetic, block, written))
+        parsed: Any = _PARSER.get_terms(summand)
+    except (RecursionError, MemoryError):
+        raise FormulaError(TOO_DEEP) from None
+    except (FormulaicError, SyntaxError) as error:
+        reason = scope.show(str(error).partition("\n")[0].rstrip("."))
+        raise FormulaError(
+            f"Cannot read {block.text} as a formula: {reason}. {_syntax_hint(block, written)}"
+        ) from None
+    products = [tuple(f.expr for f in term.factors) for term in parsed.root if term != "1"]
     for code in (code for factors in products for code in factors):
         if called_names(code).count("strata") > is_strata(code):
             raise FormulaError(

@@ -52,6 +52,8 @@ def check_size(text: str) -> None:
 
 def split(text: str, separators: str) -> list[tuple[str, str]]:
     """Split at outermost separators into (separator before, stripped part)."""
+    if text.isidentifier():
+        return [("", text)]
     parts, before, begin = [], "", 0
     for match, depth in _pieces(text):
         if depth == 0 and match[0] in separators:
@@ -85,6 +87,8 @@ def is_number(text: str) -> bool:
 
 def called_names(text: str) -> list[str]:
     """List the plain names that the text calls, outside quotes."""
+    if "(" not in text:
+        return []
     return re.findall(r"(?<![\w.])(\w+)\s*\(", re.sub(QUOTED, "''", text))
 
 
