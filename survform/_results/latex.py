@@ -45,7 +45,7 @@ _COMMANDS = {
     ">": "textgreater",
     "|": "textbar",
     "\N{LATIN SMALL LETTER DOTLESS I}": "i",
-    **dict(zip("ßæÆœŒøØłŁ", ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L"], strict=True)),
+    **dict(zip("œŒłŁ", ["oe", "OE", "l", "L"], strict=True)),
 }
 # pdfTeX has these only in its T1 fonts.
 _IN_T1 = "ðÐþÞđĐŋŊąĄęĘįĮǫǪųŲ«»„\u201a\u2039\u203a\N{OGONEK}"
@@ -80,7 +80,7 @@ def _character(character: str) -> str:
         return _SYMBOLS[character]
     if character.isspace():
         return " "
-    if character.isascii() and character.isprintable():
+    if " " < character <= "~" or "À" <= character <= "ÿ":  # LaTeX reads these as they are.
         return character
     kind, plain = unicodedata.decomposition(character), unicodedata.normalize("NFKC", character)
     if kind.startswith(("<super>", "<sub>")):

@@ -135,8 +135,8 @@ def test_the_multiprocessing_backend_in_a_process_without_stderr():
 @pytest.mark.parametrize(
     ("name", "written"),
     [
-        ("größe", r"gr\"{o}\ss{}e"),
-        ("a\N{COMBINING CIRCUMFLEX ACCENT}ge", r"\^{a}ge"),
+        ("größe č", r"größe \v{c}"),
+        ("a\N{COMBINING CIRCUMFLEX ACCENT}ge", "âge"),
         ("≥5 \N{MICRO SIGN}g/m²", r"$\geq$5 $\mu$g/m\textsuperscript{2}"),
         ("β₂ Δ", r"$\beta$\textsubscript{2} $\mathrm{\Delta}$"),
         ("Nguyễn", r"Nguy\~{\^{e}}n"),
