@@ -1,10 +1,12 @@
 """What makes the validation page, and that the page is consistent."""
 
+import pandas as pd
 import pytest
 
 from validation import overview, page
 from validation.figures import from_papers
 from validation.figures.figure import UNEXPLAINED, figure
+from validation.real_covariates.table import off_target, table
 
 
 def test_a_figure_is_judged_to_its_last_printed_digit():
@@ -43,3 +45,12 @@ def test_rates_are_read_from_the_rows_and_columns_named(monkeypatch, tmp_path):
     assert overview.error_rates(overview.BANDS, "s", "cover", "^a") == [7.0, 3.5]
     with pytest.raises(LookupError, match="update RATES"):
         overview.error_rates(overview.BANDS, "s", "size", "")
+
+
+def test_the_study_on_real_covariates_shows_its_stored_counts():
+    assert page.stored("real_covariates") == table(), "Run: make validate STUDIES=overview"
+
+
+def test_only_a_rate_beyond_chance_is_off_target():
+    counts = pd.DataFrame({"quiet": 400, "quiet_missed": [3, 8, 20, 36, 45]})
+    assert off_target(counts).tolist() == [True, False, False, False, True]

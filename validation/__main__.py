@@ -8,6 +8,7 @@ import time
 from validation import studies
 from validation.overview import overview
 from validation.page import publish
+from validation.real_covariates.table import table
 
 
 def main() -> None:
@@ -31,6 +32,7 @@ def main() -> None:
             publish(name, text)
     if arguments.runs is None:
         publish("overview", overview())
+        publish("real_covariates", table())
 
 
 main()

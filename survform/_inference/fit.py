@@ -52,8 +52,9 @@ class Fit(ABC):
         Warnings about this fit, other than a failure to converge.
     advice
         What to try if it did not converge.
-    events_needed
-        The fewest events with which its errors held in simulations; with fewer, it warns.
+    events_needed, events_for_contrast
+        The fewest events with which its errors, or a contrast's, held in simulations; with
+        fewer, it warns.
     default_what
         What `predict` gives by default: "survival", or "mean" for a mean number of events.
     """
@@ -65,6 +66,7 @@ class Fit(ABC):
     cautions: tuple[str, ...] = ()
     advice: str = ""
     events_needed: int = 0
+    events_for_contrast: int = 0
     default_what: str = "survival"
 
     def __getstate__(self) -> dict[str, Any]:

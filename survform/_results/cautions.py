@@ -58,3 +58,12 @@ def caution_exact(fit: Fit, covariance: Floats) -> list[str]:
     )
     warn(message)
     return [message]
+
+
+def caution_contrast(fit: Fit) -> None:
+    """Warn that a contrast needs more events than the fit has, unless the fit has said as much."""
+    if fit.events_needed <= fit.design.n_events < fit.events_for_contrast:
+        warn(
+            f"There are too few events for a contrast's limits to hold: {fit.design.n_events:,}, "
+            f"where simulations call for {fit.events_for_contrast:,}. They may be too narrow."
+        )

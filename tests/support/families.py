@@ -65,7 +65,12 @@ def _clean(family):
 
 
 FAMILIES = [
-    Family("hazard", "add({})", ("ph", "aft", "add", "tv", "tt", "strata", "offset")),
+    Family(
+        "hazard",
+        "add({})",
+        ("ph", "aft", "add", "tv", "tt", "strata", "offset"),
+        keywords={"center": True},
+    ),
     Family("dynamic", "tv({})", ("ph", "tv", "offset"), takes_visits=False),
     Family("yang_prentice", "yp({})", ("yp", "ph", "po", "strata")),
     Family("cloglog", "tv({}, df=2)", ("ph", "tv", "tt", "strata", "offset")),

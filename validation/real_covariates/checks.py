@@ -1,5 +1,6 @@
 """Record whether each interval, band and test of one run missed, and whether it was warned of."""
 
+import copy
 import re
 import warnings
 from contextlib import contextmanager
@@ -40,6 +41,14 @@ class Checks:
         if not fit.converged:
             raise Unfitted
         return fit
+
+    def curve(self, build):
+        """Build a curve, and give it with checks for which its own warnings count too."""
+        own = copy.copy(self)
+        with self._listening() as warned:
+            curve = build()
+            own._fit_warned |= warned()
+        return curve, own
 
     def _record(self, kind, find):
         with self._listening() as warned:

@@ -51,32 +51,39 @@ class Truth:
         return t
 
 
-def check_curves(fit, truth, middle, checks):
+def check_curves(fit, truth, event_times, checks):
     """Check the patient's survival, and its contrast with the same patient in the other group."""
     patient, other = truth.patient, truth.patient | {"group": 0.0}
-    survival, times = partial(truth.survival, patient), middle * np.geomspace(0.02, 8, 60)
-    curve = fit.get_prediction(patient, np.append(middle, times))
+    middle = event_times.median()
+    times = np.append(middle, np.unique(event_times.quantile(np.arange(1, 80) / 80, "lower")))
+    survival, curve = partial(truth.survival, patient), fit.get_prediction(patient, times)
     checks.interval("survival", curve.summary_frame, survival(middle))
     checks.band("survival", curve, survival)
     area = survival(middle * np.linspace(0.0005, 0.9995, 1000)).mean() * middle
     checks.interval("rmst", partial(curve.rmst, middle), area)
-    contrast = fit.get_contrast(patient, other, times)
-    checks.band("contrast", contrast, lambda t: survival(t) - truth.survival(other, t))
+
+    def difference(t):
+        return survival(t) - truth.survival(other, t)
+
+    contrast, contrast_checks = checks.curve(lambda: fit.get_contrast(patient, other, times))
+    contrast_checks.interval("contrast", contrast.summary_frame, difference(middle))
+    contrast_checks.band("contrast", contrast, difference)
 
 
 def hazard(roles, trial, checks):
     """Half the mixtures are simulated, and fitted, with zero at the means."""
-    centred = "add" in roles.values() and "ph" in roles.values() and trial.generator.random() < 0.5
+    mixed = {"add", "ph"} <= set(roles.values())
+    centred = mixed and trial.generator.random() < 0.5
     truth, center = Truth(trial, roles, centred), centred or "auto"
     data = trial.observe(truth.draw(trial))
     names = {column: f"{role}({column})" for column, role in roles.items()}
     formula = "Surv(time, status) ~ " + " + ".join(names.values())
-    grid = 40 if trial.n < 1000 else 6  # The true effects are constant, so this costs no bias.
+    grid = 40 if trial.n < 500 else 5  # The true effects are constant, so this costs no bias.
     fit = checks.fit(lambda: sf.hazard(formula, data, center=center, grid=grid))
-    if "add" in roles.values() and "centred instead" in fit.summary().as_text():
+    if mixed and "centred instead" in " ".join(fit.summary().as_text().split()):
         raise Unfitted  # That is another model than the one simulated.
     checks.coefficients(fit, {names[column]: true for column, true in truth.slopes.items()})
-    check_curves(fit, truth, data.time[data.status].median(), checks)
+    check_curves(fit, truth, data.time[data.status], checks)
     if roles["marker"] == "tv":
         checks.tests("constant effect", fit.test_constant_effect)
         checks.band("effect", fit.get_effect("tv(marker)"), lambda t: truth.slopes["marker"])

@@ -14,6 +14,7 @@ from validation.real_covariates.trial import Trial, formulas
 
 FAMILIES = ("hazard", "dynamic", "yang_prentice", "cloglog", "assisted_cox")
 COUNTS = Path(__file__).parent / "counts"
+RUNS = 1000
 # Events, percent censored, and the share of the runs that the setting gets, as its cost allows.
 SETTINGS = (
     (50, 20, 0.4),
@@ -74,5 +75,6 @@ def record(label, model, runs, n_jobs=-1):
         for events, censoring, share in SETTINGS
     ]
     counts = count(pd.concat(rows))
+    COUNTS.mkdir(exist_ok=True)
     counts.to_csv(counts_file(label), index=False)
     return counts

@@ -7,6 +7,7 @@ import numpy as np
 from survform._arrays import Floats, Ints, reciprocal
 from survform._design.design import Design
 from survform._design.parameters import Parameter
+from survform._inference.skewness import skewed_columns
 from survform._models.hazard.layout import Layout
 
 COARSE_TIMES = (
@@ -16,6 +17,11 @@ COARSE_TIMES = (
 CENTRING_FAILED = "Centring does not help. Give the add or aft terms other roles, such as ph."
 # A log ratio grows about as 1 / (1 - share), so at this share of the events by two thirds.
 _DOMINANT = 0.4
+# With fewer events, intervals or bands missed too often in the study on real covariates.
+EVENTS_FOR_CONTRAST = 100
+_EVENTS_FOR_MIXTURE, _EVENTS_FOR_DISTANT_ZERO = 100, 400
+_EVENTS_PER_SKEW = 12
+_EVENTS_FOR_ANY_SKEW = 10_000
 
 
 def is_too_coarse(design: Design, layout: Layout, widths: Floats) -> bool:
@@ -81,11 +87,30 @@ def moved_zero(design: Design, layout: Layout, negative: bool) -> str:
     )
 
 
+def _far_from_zero(design: Design, layout: Layout) -> Ints:
+    """Give the add columns whose zero is part of the model, and lies outside the data."""
+    add = np.intersect1d(design.in_roles("add"), layout.anchored)
+    values = design.values[:, add] - layout.zero[add]
+    return add[(values.min(axis=0) > 0) | (values.max(axis=0) < 0)]
+
+
+def events_needed(design: Design, layout: Layout) -> int:
+    if not 0 < len(layout.add) < len(layout.spread):
+        return 0
+    return _EVENTS_FOR_DISTANT_ZERO if len(_far_from_zero(design, layout)) else _EVENTS_FOR_MIXTURE
+
+
+def skewed(design: Design, layout: Layout) -> list[str]:
+    """Warn of columns for which a few subjects carry the sandwich. Cox's own errors hold."""
+    if (layout.is_cox and not design.needs_robust) or design.n_events >= _EVENTS_FOR_ANY_SKEW:
+        return []
+    every = np.ones(len(design.columns))
+    return skewed_columns(design, _EVENTS_PER_SKEW * every, every * (not layout.is_cox) > 0)
+
+
 def inflated_ratios(design: Design, layout: Layout, share: float) -> list[str]:
     """Warn if the other effects act on a small remainder, at a zero where no subject is."""
-    add = np.intersect1d(design.in_roles("add"), layout.movable(design))
-    values = design.values[:, add] - layout.zero[add]
-    outside = add[(values.min(axis=0) > 0) | (values.max(axis=0) < 0)]
+    outside = _far_from_zero(design, layout)
     if share < _DOMINANT or not len(outside) or len(layout.add) == len(layout.spread):
         return []
     return [

@@ -52,6 +52,7 @@ class HazardFit(ExpandedFit):
     """The estimate, from which everything else is worked out when first asked for."""
 
     solution: Solved
+    events_for_contrast = cautions.EVENTS_FOR_CONTRAST
     additive_share: float = np.nan
     _pilot: Outcome | None = None
 
@@ -121,11 +122,14 @@ class HazardFit(ExpandedFit):
         if cautions.is_too_coarse(design, layout, self.solution.widths):
             found.append(cautions.COARSE_TIMES)
         if len(layout.add):
+            self.events_needed = cautions.events_needed(design, layout)
             self.additive_share = 1 - self._state.explained / self._state.observed
             if self._state.admissible:
                 found += cautions.inflated_ratios(design, layout, self.additive_share)
             else:
                 found.append(cautions.negative_baseline(design, self.advice))
+        if design.n_events >= self.events_needed:
+            found += cautions.skewed(design, layout)
         self.cautions += tuple(found)
 
     def _other_roots(self) -> list[Floats]:
