@@ -213,7 +213,7 @@ def check_curve(curve, estimate=None, is_survival=False):
     assert_allclose(band.estimate, table.estimate)
     assert (band.upper - band.lower >= (table.upper - table.lower) * (1 - 1e-9)).all()
 
-    average = curve.average(window, 0.1)
+    average = curve.average(window, 0.1, transform=None)
     assert average.columns.tolist() == ["estimate", "se", "lower", "upper"]
     assert_allclose(average.upper - average.lower, 2 * Z * average.se, equal_nan=False)
     if is_survival:

@@ -58,31 +58,40 @@ class Layout:
         self.cuts = (
             np.empty(0) if self.timed or not expansion.bases else self._choose_cuts(design, grid)
         )
-        self.spread, moments = expansion.spread(design), design.moments
-        varying = design.in_roles("tv", "tt")
-        has_offset = design.recipe.encoder.offsets
-        self.anchored = _anchored_columns(design)
-        self.zero = np.zeros(len(design.columns))
-        if centred:
-            movable = self.movable(design)
-            self.zero[movable] = design.entry_means[movable]
-        self.far_from_zero = bool(
-            (np.abs(moments.mean - self.zero) > moments.deviation)[varying].any()
-        )
-
-        # Every other shift is absorbed by the baseline, and only keeps the risks in range.
-        self._centre = design.stratum_centres.copy()
-        clocked, fixed = design.in_roles("aft"), np.union1d(self.anchored, design.in_roles("add"))
-        self._centre[:, clocked] = moments.at_events[clocked]  # A subject has one clock.
-        self._centre[:, fixed] = self.zero[fixed]
-        near = (np.abs(self._centre) < 2 * moments.deviation).all()
-        if near and not (len(self.aft) or expansion.bases or centred) and design.n_strata == 1:
-            self._centre[:] = 0  # Centring would gain no digits, and cost a copy of the design.
-        self._offset_centre = (
-            design.stratum_means(design.offset[:, None])[:, 0] if has_offset else None
-        )
+        self.spread, self.zero = expansion.spread(design), np.zeros(len(design.columns))
+        self.anchored, self.far_from_zero = self.aft[:0], False
+        if not self.is_cox:
+            self._place_zero(design)
+        self._centre = self._choose_centre(design)
+        self._offset_centre = None
+        if design.recipe.encoder.offsets:
+            self._offset_centre = design.stratum_means(design.offset[:, None])[:, 0]
         if expansion.bases and not self.timed:
             self._levels, self._shift = self._steps_in_time(design)
+
+    def _place_zero(self, design: Design) -> None:
+        add, varying, moments = design.in_roles("add"), design.in_roles("tv", "tt"), design.moments
+        if len(add) < len(design.columns) or design.offset.any():
+            self.anchored = add
+        if len(self.aft):  # A shift in x f(t) is then not a function of the baseline clock.
+            self.anchored = np.union1d(self.anchored, varying)
+        if self.centred:
+            movable = self.movable(design)
+            self.zero[movable] = design.entry_means[movable]
+        distance = np.abs(moments.mean - self.zero)
+        self.far_from_zero = bool((distance > moments.deviation)[varying].any())
+
+    def _choose_centre(self, design: Design) -> Floats:
+        """Give each stratum's shift. But for the zero, it only keeps the risks in range."""
+        centre, moments = design.stratum_centres.copy(), design.moments
+        if not self.is_cox:
+            aft, kept = design.in_roles("aft"), np.append(self.anchored, design.in_roles("add"))
+            centre[:, aft] = moments.at_events[aft]  # A subject has one clock in any stratum.
+            centre[:, kept] = self.zero[kept]
+        plain = not (len(self.aft) or self.expansion.bases or self.centred or len(centre) > 1)
+        if plain and (np.abs(centre) < 2 * moments.deviation).all():
+            centre[:] = 0  # Centring would gain no digits, and cost a copy of the design.
+        return centre
 
     def movable(self, design: Design) -> Ints:
         """Give the anchored columns that centring moves: all but those of zeros and ones."""
@@ -217,12 +226,3 @@ class Layout:
         coefficients = np.zeros(pieces.values.shape[1])
         coefficients[self.add] = params[self.add]
         return pieces.values @ coefficients
-
-
-def _anchored_columns(design: Design) -> Ints:
-    """Give the columns for which a shift is a different model, and not a different baseline."""
-    add = design.in_roles("add")
-    beside_others = len(add) < len(design.columns) or design.offset.any()
-    # Beside aft terms, a shift in x f(t) is not a function of the baseline clock.
-    timed = design.in_roles("tv", "tt") if len(design.in_roles("aft")) else add[:0]
-    return np.union1d(add if beside_others else add[:0], timed)

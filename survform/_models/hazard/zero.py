@@ -14,7 +14,7 @@ def solve_at_a_zero(
 ) -> HazardFit:
     """Fit at the layout's zero; failing that, if allowed, at the means."""
     layout = settings.layout
-    can_move = not layout.centred and bool(len(layout.movable(design)))
+    can_move = not (layout.is_cox or layout.centred) and bool(len(layout.movable(design)))
     # A limit on the steps is the user's own reason to stop, and says nothing of the model.
     if not (can_move and may_centre and control.maxiter >= Control().maxiter):
         fit = HazardFit.solve(design, settings, control)
