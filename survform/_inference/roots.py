@@ -25,7 +25,9 @@ _ROUGH_TOLERANCE = 1e-3
 _FAR = 2.0  # At a larger norm, the steps of U are not what blocks the way.
 _STEPS_TO_HALVE = 4
 _NO_ROOT = "no root of the estimating equations was found"
-_FLAT = "the estimating equations carry no information there, as when a group has no events"
+NO_INFORMATION = (
+    "the estimating equations carry no information there, as when a group has no events"
+)
 _TIED = (
     "the estimating equations jump across zero by more than their own standard error, as when "
     "the times are too coarsely tied for an aft term"
@@ -100,7 +102,7 @@ def find_root(
         except LinAlgError:
             travelled = np.abs(params - start) * system.spread
             culprits = np.flatnonzero(travelled >= 0.5 * travelled.max())
-            return Root(params, iteration, _FLAT, tuple(culprits), widths=widths), point
+            return Root(params, iteration, NO_INFORMATION, tuple(culprits), widths=widths), point
 
 
 def _most_straddles(control: Control, norm: float) -> int:

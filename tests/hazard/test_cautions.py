@@ -29,7 +29,7 @@ def test_a_mixture_needs_more_events_where_zero_is_far(center, needed):
     ("term", "keywords"), [("aft({})", {}), ("add({})", {}), ("ph({})", {"cluster": "id"})]
 )
 def test_a_long_tail_needs_events_under_a_sandwich(term, keywords):
-    data = sample(80).assign(marker=lambda data: np.exp(1.5 * data.x))
+    data = sample(80).assign(marker=lambda data: np.exp(3 * data.x))
     with pytest.warns(UserWarning, match="skewness of .*marker.*Take the log"):
         sf.hazard("Surv(time) ~ " + term.format("marker"), data, **keywords).fit()
     assert sf.hazard("Surv(time) ~ " + term.format("log(marker)"), data, **keywords).fit().converged

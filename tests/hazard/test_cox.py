@@ -118,7 +118,7 @@ def test_a_model_without_covariates_is_nelson_aalen():
 
 
 @pytest.mark.parametrize("role", ["ph", "aft"])
-@pytest.mark.parametrize("other", ["", " + add(age)"])
+@pytest.mark.parametrize("other", ["", " + add(age)", " + add(center(age))"])
 def test_a_group_without_events_is_named(role, other):
     data = load("lung").assign(spared=lambda d: (d.status == 1) & (d.subject % 2 == 0))
     with pytest.warns(ConvergenceWarning, match=rf"converge in {role}\(spared\):"):

@@ -16,6 +16,16 @@ UPGRADING = Path(__file__).parents[2] / "docs" / "upgrading.md"
 CORRECTIONS = {
     'additive_weight="bounded"': ["four_roles: params"],
     "`Curve.rmst` and `Curve.average`": ["*: average limits", "*: rmst limits"],
+    "`get_contrast` in `dynamic` and `cloglog`": [
+        f"{family}: contrast {part}"
+        for family in ("dynamic", "cloglog")
+        for part in ("limits", "band")
+    ],
+    "Robust bands and tests of `dynamic`": [
+        "dynamic: * band",
+        "dynamic: constant",
+        "dynamic: supremum",
+    ],
     "with additive effects": ["additive: curve limits", "additive: curve band"],
     "Errors of curves beside `aft` terms": [
         "four_roles_scaled: c* *",

@@ -11,6 +11,7 @@ from survform._arrays import Floats, Ints
 from survform._design.checks import check_information
 from survform._errors import DataError
 from survform._inference.linear import inverse
+from survform._inference.roots import NO_INFORMATION
 from survform._inference.solution import Control
 from survform._models.hazard import pilot
 from survform._models.hazard.equations import Equations
@@ -53,7 +54,8 @@ def _solve_in_stages(equations: Equations, control: Control) -> Outcome:
         return _solve_multiplicative(origin, widths, control)
     # The earlier stages only find starting values and s, so the user's settings skip them.
     earlier = _solve_multiplicative(origin, widths, Control(patient=control.patient))
-    if not earlier.converged:
+    # Where a group has no events, add terms of both signs could still balance its equation.
+    if not earlier.converged and earlier.solved.failure != NO_INFORMATION:
         earlier = _cox(origin, layout.ph).with_widths(widths)
     start = earlier.solved
     equations = equations.with_additive(start.params)
