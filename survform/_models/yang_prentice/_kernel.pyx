@@ -6,7 +6,7 @@ c r / D times the baseline's, and its integral is H = c log(1 + r F / S).
 Callers own the outputs and guarantee shapes and index ranges.
 """
 
-from libc.math cimport sqrt
+from libc.math cimport log, sqrt
 
 
 def add_ends(
@@ -43,7 +43,10 @@ def add_ends(
             early, late, rate = baseline[1, k] * per, r * baseline[2, k] * per, r * per
             decay, mixed, hazard = (r - 1) * early, early * late, c * rate
             slope = -hazard - e * decay
-            total -= w * (c * integral[i] + e * (integral[i] - baseline[0, k]))
+            if e:
+                # log D is integral - Lambda, which has no digits left after an enormous last jump.
+                total += w * (baseline[0, k] - integral[i] if baseline[0, k] < 100 else log(per))
+            total -= w * c * integral[i]
             by_row[0, i] = slope
             by_row[1, i] = e * early - c * late
             by_row[2, i] = e * late - c * (integral[i] - late)
