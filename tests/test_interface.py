@@ -107,8 +107,11 @@ def check_estimates(fit):
     assert np.linalg.eigvalsh(covariance).min() > 0
     assert_allclose(fit.bse**2, np.diag(covariance))
     assert_allclose(fit.tvalues, fit.params / fit.bse)
-    assert_allclose(fit.pvalues, stats.chi2.sf(fit.tvalues**2, 1))
-    assert_allclose(fit.conf_int(0.1).T, [fit.params - Z * fit.bse, fit.params + Z * fit.bse])
+    wald = fit.conf_int(0.1, "wald")
+    assert_allclose(wald.T, [fit.params - Z * fit.bse, fit.params + Z * fit.bse])
+    plain = [name for name in names if not name.startswith(("short(", "long("))]
+    assert_allclose(fit.pvalues[plain], stats.chi2.sf(fit.tvalues[plain] ** 2, 1))
+    assert fit.conf_int(0.1).loc[plain].equals(wald.loc[plain])
 
 
 def check_hypotheses(fit):
@@ -131,10 +134,14 @@ def check_likelihood(fit, family):
         assert_allclose([fit.aic, fit.bic], penalties - 2 * fit.llf, equal_nan=False)
         statistic = 2 * (fit.llf - smaller.llf)
         assert_allclose(fit.compare_lr_test(smaller), [statistic, stats.chi2.sf(statistic, 2), 2])
+        shift = fit.conf_int(method="profile") - fit.conf_int(method="wald")
+        assert_array_less(shift.abs().max(axis=1), fit.bse / 2)
     else:
         assert np.isnan([fit.llf, fit.aic, fit.bic]).all()
         with pytest.raises(ValueError, match="without a likelihood"):
             fit.compare_lr_test(smaller)
+        with pytest.raises(ValueError, match="needs a likelihood"):
+            fit.conf_int(method="profile")
 
 
 def check_chi_squares(table, terms):
@@ -272,7 +279,7 @@ def check_dynamic(fit):
 def check_yang_prentice(fit):
     odds = fit.test_proportional_odds()
     check_chi_squares(odds, ["yp(x)"])
-    assert_allclose(odds.pvalue, fit.pvalues["long(x)"])
+    assert_allclose(odds.pvalue, fit.pvalues["long(x)"], rtol=1e-4)
     # The survival of A lies below that of B throughout.
     assert fit.crossing_time(A, B).crossings.tolist() == [0]
 

@@ -8,7 +8,7 @@ from survform._formula import text as syntax
 ROLES_OF_MODEL = {
     "hazard": ("ph", "aft", "add", "tv", "tt", "strata", "offset"),
     "dynamic": ("ph", "tv", "offset"),
-    "yang_prentice": ("yp", "ph", "po", "strata"),
+    "yang_prentice": ("yp", "ph", "po", "strata", "offset"),
     "cloglog": ("ph", "tt", "tv", "strata", "offset"),
     "assisted_cox": ("ph", "strata", "offset"),
 }

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,6 +15,7 @@ from survform._design.parameters import Parameter
 from survform._design.paths import Paths
 from survform._formula.encoder import Column
 from survform._inference.process import Process
+from survform._inference.profile import Profile
 from survform._inference.solution import Solution
 
 
@@ -55,6 +57,8 @@ class Fit(ABC):
     events_needed, events_for_contrast
         The fewest events with which its errors, or a contrast's, held in simulations; with
         fewer, it warns.
+    scored
+        The parameters whose default tests and intervals are the score's, as Wald's do not hold.
     default_what
         What `predict` gives by default: "survival", or "mean" for a mean number of events.
     """
@@ -67,6 +71,7 @@ class Fit(ABC):
     advice: str = ""
     events_needed: int = 0
     events_for_contrast: int = 0
+    scored: tuple[int, ...] = ()
     default_what: str = "survival"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -160,6 +165,22 @@ class Fit(ABC):
 
     def concordance(self) -> float:
         self._lacks("a concordance")
+
+    def profile(self, method: str, robust: bool) -> Profile:
+        """Give the profile of the likelihood, with its ratio ("profile") or "score" test."""
+        if (method, robust) not in self._profiles:
+            self._profiles[method, robust] = self.new_profile(method, robust)
+        return self._profiles[method, robust]
+
+    @cached_property
+    def _profiles(self) -> dict[tuple[str, bool], Profile]:
+        return {}
+
+    def new_profile(self, method: str, robust: bool) -> Profile:
+        raise ValueError(
+            "A profile needs a likelihood, which only Cox fits and yang_prentice have. Use "
+            "method='wald'."
+        )
 
     def likelihood_kind(self) -> object:
         """Give what two fits must share for their log-likelihoods to be compared."""

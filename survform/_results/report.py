@@ -64,7 +64,7 @@ def build_summary(
         facts["Log-likelihood"] = f"{fit.llf:.3f}"
     if overall[1]:
         statistic, df = overall
-        facts["Wald test, all terms"] = (
+        facts[f"{'Score' if fit.scored else 'Wald'} test, all terms"] = (
             f"{statistic:.2f} on {df} df, p {_equals(chdtrc(df, statistic))}"
         )
 

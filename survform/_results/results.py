@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr, ndtri
+from scipy.special import chdtrc, ndtr
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults
 
 from survform._arrays import Floats
 from survform._design.times import read_window
-from survform._errors import check_alpha, check_count
+from survform._errors import check_count
 from survform._inference.bootstrap import Replicates
 from survform._inference.fit import Fit
-from survform._inference.wald import by_term, chi_square_table, wald
+from survform._inference.wald import by_term, chi_square_table
 from survform._results import plot_style
 from survform._results.cautions import caution_exact, raise_cautions
+from survform._results.coefficients import Coefficients
 from survform._results.constraints import (
     read_constraints,
     read_covariance,
@@ -48,7 +49,8 @@ class Results(LikelihoodModelResults):
     Attributes
     ----------
     params, bse, tvalues, pvalues : Series
-        Estimates, standard errors, their ratios and two-sided normal p-values.
+        Estimates, standard errors, their ratios and two-sided p-values. These are Wald's, except
+        that ``short`` and ``long`` coefficients of `yang_prentice` have the score test's.
     nobs, n_events : int
         Subjects and events, counting frequency weights.
     converged : bool
@@ -89,6 +91,7 @@ class Results(LikelihoodModelResults):
         else:
             self._covariance = fit.covariance(cov_type == "robust")
         self._warnings += caution_exact(fit, self._covariance)
+        self._coefficients = Coefficients(fit, self._covariance, self._predictor.robust)
         super().__init__(model, self._series(fit.params), self._covariance.copy())
         self.cov_type, self.converged = cov_type, fit.solution.converged
         self.nobs, self.n_events = fit.design.n_subjects, fit.design.n_events
@@ -103,8 +106,7 @@ class Results(LikelihoodModelResults):
 
     @cached_property
     def bse(self) -> pd.Series:
-        with np.errstate(invalid="ignore"):
-            return self._series(np.sqrt(np.diag(self._covariance)))
+        return self._series(self._coefficients.errors)
 
     @cached_property
     def tvalues(self) -> pd.Series:
@@ -112,7 +114,7 @@ class Results(LikelihoodModelResults):
 
     @cached_property
     def pvalues(self) -> pd.Series:
-        return self._series(2 * ndtr(-np.abs(self.tvalues.to_numpy())))
+        return self._series(2 * ndtr(-np.abs(self._coefficients.z())))
 
     @property
     def llf(self) -> float:
@@ -164,17 +166,36 @@ class Results(LikelihoodModelResults):
             return pd.DataFrame(covariance, self._names, self._names)
         return covariance
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Give Wald intervals for the parameters, as the columns 0 and 1.
+    def conf_int(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
+        """Give confidence intervals for the parameters.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        method : {"wald", "profile"}, optional
+            "profile" gives the values that the likelihood ratio test does not reject, for Cox fits
+            and `yang_prentice`; with a robust or bootstrap covariance the ratio is first scaled by
+            the sandwich. By default each interval inverts the test behind `pvalues`.
+
+        Returns
+        -------
+        DataFrame
+            The limits, as the columns 0 and 1. One that the data do not set is infinite.
+
+        Raises
+        ------
+        ValueError
+            If the method needs a likelihood that the fit lacks.
 
         Examples
         --------
         >>> veteran_fit.conf_int().loc["age"].round(3).tolist()
         [-0.023, 0.013]
+        >>> veteran_fit.conf_int(method="profile").loc["age"].round(3).tolist()
+        [-0.022, 0.014]
         """
-        check_alpha(alpha)
-        margin = ndtri(1 - alpha / 2) * self.bse
-        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+        return pd.DataFrame(self._coefficients.limits(alpha, method), self._names, [0, 1])
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate every parameter.
@@ -190,6 +211,7 @@ class Results(LikelihoodModelResults):
             ``term, estimate, se, z, pvalue, lower, upper`` for the coefficient. Then ``measure``
             names what it means in this model, such as a hazard ratio, and ``effect, effect_lower,
             effect_upper`` give that. The deviations of a ``tv`` term have no measure.
+            ``z`` is the statistic behind ``pvalue``, and the limits are those of `conf_int`.
 
         Examples
         --------
@@ -199,8 +221,8 @@ class Results(LikelihoodModelResults):
         parameters, scales = self._fit.parameters, self._fit.describe().scales
         limits = self.conf_int(alpha)
         frame = pd.DataFrame({"term": [p.column.term.name for p in parameters]}, index=self._names)
-        frame = frame.assign(estimate=self.params, se=self.bse, z=self.tvalues, pvalue=self.pvalues)
-        frame = frame.assign(lower=limits[0], upper=limits[1])
+        frame = frame.assign(estimate=self.params, se=self.bse, z=self._coefficients.z())
+        frame = frame.assign(pvalue=self.pvalues, lower=limits[0], upper=limits[1])
         frame["measure"] = [None if p.hidden else scales[p.group].effect for p in parameters]
         exponent = [scales[p.group].exponent for p in parameters]
         for name in ("estimate", "lower", "upper"):
@@ -234,7 +256,7 @@ class Results(LikelihoodModelResults):
             self._fit,
             self.summary_frame(alpha),
             self.test_constant_effect(),
-            wald(self._fit.params, self._covariance),
+            self._coefficients.test(np.arange(self.df_model)),
             covariance_text(self._fit, self.cov_type, self._predictor.replicates),
             self._warnings,
             alpha,
@@ -308,6 +330,8 @@ class Results(LikelihoodModelResults):
     def wald_test_terms(self) -> pd.DataFrame:
         """Test that each term has no effect: all levels of a factor, or a ``tv`` term at all times.
 
+        A ``yp`` term gets the score test, unless its model was fitted with ``inference="wald"``.
+
         Returns
         -------
         DataFrame
@@ -319,9 +343,7 @@ class Results(LikelihoodModelResults):
         {'tv(karno)': 4, 'ph(trt)': 1, 'age': 1}
         """
         terms = by_term(self._fit.parameters)
-        return chi_square_table(
-            {name: wald(self._fit.params, self._covariance, at) for name, at in terms.items()}
-        )
+        return chi_square_table({name: self._coefficients.test(at) for name, at in terms.items()})
 
     def compare_lr_test(self, restricted: "Results") -> tuple[float, float, int]:
         """Test a nested model against this one, by the likelihood ratio.

@@ -72,7 +72,7 @@ FAMILIES = [
         keywords={"center": True},
     ),
     Family("dynamic", "tv({})", ("ph", "tv", "offset"), takes_visits=False),
-    Family("yang_prentice", "yp({})", ("yp", "ph", "po", "strata")),
+    Family("yang_prentice", "yp({})", ("yp", "ph", "po", "strata", "offset")),
     Family("cloglog", "tv({}, df=2)", ("ph", "tv", "tt", "strata", "offset")),
     Family("assisted_cox", "ph({})", ("ph", "strata", "offset"), takes_visits=False),
 ]

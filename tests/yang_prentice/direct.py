@@ -11,12 +11,18 @@ from scipy.optimize import minimize
 class Direct:
     """Start/stop rows with the columns of tests.support.data.messy_rows, and a role for each."""
 
-    def __init__(self, data, roles, strata=None, weight=None, center=True):
+    def __init__(self, data, roles, strata=None, weight=None, center=True, offset=None):
         self.data, self.roles, self.strata = data, roles, strata
         self.weight = np.ones(len(data)) if weight is None else data[weight].to_numpy(float)
         entry = (data.start == data.groupby("id").start.transform("min")).to_numpy()
         means = np.average(data[list(roles)][entry], axis=0, weights=self.weight[entry])
-        self.centre = means * center
+        self.centre, self.offset = means * center, offset
+        # What multiplies the whole hazard is centred within each stratum.
+        local = [name for name, role in roles.items() if role == "ph"] + [offset] * bool(offset)
+        first, weight = data[entry], self.weight[entry]
+        totals = first[local].mul(weight, axis=0).assign(total=weight)
+        totals = totals.groupby(self._stratum(first)).sum()
+        self.local = totals[local].div(totals.total, axis=0) * center
         events = data[data.event == 1]
         self.jumps = pd.DataFrame({"stratum": self._stratum(events), "time": events.stop})
         self.jumps = self.jumps.drop_duplicates().sort_values(["stratum", "time"])
@@ -29,8 +35,16 @@ class Direct:
     def _place(self, rows):
         own = self._stratum(rows)[:, None] == self.jumps.stratum.to_numpy()
         time, (start, stop) = self.jumps.time.to_numpy(), rows[["start", "stop"]].to_numpy().T
+        x = rows[list(self.roles)] - self.centre
+        x = x.assign(
+            **{
+                name: rows[name] - mean[self._stratum(rows)].to_numpy()
+                for name, mean in self.local.items()
+            }
+        )
         return {
-            "x": rows[list(self.roles)].to_numpy(float) - self.centre,
+            "x": x[list(self.roles)].to_numpy(float),
+            "offset": x[self.offset].to_numpy() if self.offset else 0,
             "start": 1.0 * (own & (time <= start[:, None])),
             "stop": 1.0 * (own & (time <= stop[:, None])),
             "at": 1.0 * (own & (time == stop[:, None])),
@@ -43,7 +57,7 @@ class Direct:
         for role in self.roles.values():
             beta.append(rest.pop(0))
             gamma.append(rest.pop(0) if role == "yp" else beta[-1] * (role == "ph"))
-        a, c = np.exp(rows["x"] @ np.array(beta)), np.exp(rows["x"] @ np.array(gamma))
+        a, c = (np.exp(rows["x"] @ np.array(each) + rows["offset"]) for each in (beta, gamma))
         before, after = (rows[end] @ np.exp(point[self.size :]) for end in ("start", "stop"))
         alive = np.exp(-after)
         low, high = (c * np.log(1 + a / c * (np.exp(level) - 1)) for level in (before, after))
@@ -88,6 +102,19 @@ class Direct:
             method="BFGS",
             options={"gtol": 1e-9},
         ).x
+
+    def climb(self, point, information, held):
+        """Maximise from nearby, with the coefficients at the positions in `held` at its values."""
+        point, free = point.copy(), np.setdiff1d(np.arange(len(point)), list(held))
+        point[list(held)] = list(held.values())
+        basis = np.zeros((len(point), len(free)))
+        basis[free] = np.linalg.inv(np.linalg.cholesky(information[np.ix_(free, free)])).T
+        found = minimize(
+            lambda step: -self.value(point + basis @ step),
+            np.zeros(len(free)),
+            jac=lambda step: -slopes(self.value, point + basis @ step) @ basis,
+        )
+        return point + basis @ found.x
 
     def information(self, point):
         return -differences(lambda at: slopes(self.value, at), point)

@@ -3,11 +3,14 @@
 from functools import cache
 
 import numpy as np
+import pytest
 
 import survform as sf
 from tests.yang_prentice.direct import Direct
 
 ROLES = {"x": "yp", "u": "yp", "z": "ph", "v": "po"}
+# The problem is kept small for the dense likelihood's sake.
+SMALL = pytest.mark.filterwarnings("ignore:.*too few events")
 
 
 @cache
@@ -27,9 +30,10 @@ def untidy():
     ).reset_index(drop=True)
 
 
-def model_of(roles=ROLES, data=None, strata=None, **keywords):
+def model_of(roles=ROLES, data=None, strata=None, offset=None, **keywords):
     terms = [f"{role}({name})" for name, role in roles.items()]
     terms += [f"strata({strata})"] * (strata is not None)
+    terms += [f"offset({offset})"] * (offset is not None)
     data = untidy() if data is None else data
     return sf.yang_prentice(
         f"Surv(start, stop, event) ~ {' + '.join(terms)}", data, id="id", **keywords

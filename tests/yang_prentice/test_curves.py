@@ -9,8 +9,9 @@ from scipy.optimize import brentq
 import survform as sf
 from survform._models.yang_prentice import crossing
 from tests.yang_prentice.direct import slopes
-from tests.yang_prentice.support import direct_of, model_of, point_of, veteran
+from tests.yang_prentice.support import SMALL, direct_of, model_of, point_of, veteran
 
+pytestmark = SMALL
 TIMES = np.array([0.3, 0.5, 1.0, 1.6, 2.2])
 PATH = pd.DataFrame(
     {"start": [0.25, 0.7, 1.5], "stop": [0.7, 1.5, 9], "x": [0.5, -0.8, 0.1], "g": [0, 0, 1]}

@@ -8,11 +8,13 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import survform as sf
 from survform._models.yang_prentice import solve
-from tests.yang_prentice.support import model_of, untidy, veteran
+from tests.yang_prentice.support import SMALL, model_of, untidy, veteran
+
+pytestmark = SMALL
 
 
 def numbers(fit):
-    tests = [fit.test_proportional_hazards("score"), fit.goodness_of_fit(draws=1)]
+    tests = [fit.test_proportional_hazards(), fit.wald_test_terms(), fit.goodness_of_fit(draws=1)]
     statistics = [table.statistic for table in tests]
     effect = fit.get_effect("x", fit._fit.design.event_times[[2, 8]]).summary_frame()
     z = np.sort(effect.estimate / effect.se)
@@ -30,6 +32,7 @@ CHANGES = {
     "time": lambda d: d.assign(start=d.start * 365.25, stop=d.stop * 365.25),
     "scale": lambda d: d.assign(x=d.x * 1e-6, u=d.u * 1e5, z=d.z * 1e7),
     "shift": lambda d: d.assign(x=d.x + 2000, u=d.u - 7, z=d.z + 1e4, v=d.v + 1),
+    "shift within strata": lambda d: d.assign(z=d.z + 1e4 * d.g),
     "strata": lambda d: d.assign(g=np.where(d.g, "a", "b")),
     "weights": lambda d: d.assign(w=d.w * 1e-8),
 }
@@ -64,6 +67,46 @@ def test_the_centre_is_the_mean_over_subjects_at_entry():
     centred = data.assign(**{c: data[c] - np.average(entry[c], weights=entry.w) for c in "xuzv"})
     by_hand = model_of(data=centred, weights="w", center=False).fit()
     assert_allclose(model_of(weights="w").fit().params, by_hand.params)
+
+
+@pytest.mark.parametrize(
+    ("terms", "center"),
+    [("ph(karno)", False), ("age + ph(karno)", True), ("po(age) + offset(karno / -30)", True)],
+)
+def test_strata_far_apart_on_what_multiplies_the_hazard(terms, center):
+    def curves(data):
+        fit = veteran(f"{terms} + strata(trt)", data, center=center).fit()
+        return fit.get_prediction(data.iloc[[0, -1]], [20, 60]).summary_frame().iloc[:, 2:]
+
+    data = sf.datasets.load("veteran")
+    assert_allclose(curves(data.assign(karno=data.karno - 3e5 * data.trt)), curves(data), 1e-7)
+
+
+def test_a_stratum_that_subjects_only_move_into_has_its_own_centre():
+    data = split(untidy()).assign(g=lambda d: d.start >= 0.5)
+    near, far = (
+        model_of(data=d, strata="g").fit() for d in (data, data.assign(z=data.z + 1e4 * data.g))
+    )
+    assert_allclose(far.tvalues, near.tvalues, rtol=1e-7)
+
+
+@pytest.mark.parametrize("center", [True, False])
+def test_an_offset_is_a_ph_term_whose_coefficient_is_known(center):
+    fit = model_of(strata="g", center=center).fit()
+    data = untidy().assign(o=untidy().z * fit.params["ph(z)"])
+    known = model_of({"x": "yp", "u": "yp", "v": "po"}, data, "g", "o", center=center).fit()
+    assert_allclose([*known.params, known.llf], [*fit.params.drop("ph(z)"), fit.llf], atol=1e-8)
+    assert_allclose(known.predict(data[:9]), fit.predict(data[:9]), atol=1e-8)
+    assert_allclose(known.residuals(), fit.residuals(), atol=1e-8)
+    assert known.concordance() == fit.concordance()
+    assert "exp(long + offset)" in " ".join(known.summary().as_text().split())
+
+
+def test_an_offset_in_coxs_model():
+    arguments = "Surv(time, status) ~ ph(age) + offset(karno / -30)", sf.datasets.load("veteran")
+    ours, cox = sf.yang_prentice(*arguments).fit(), sf.hazard(*arguments, ties="breslow").fit()
+    assert_allclose([*ours.params, *ours.bse], [*cox.params, *cox.bse])
+    assert_allclose(ours.conf_int(method="profile"), cox.conf_int(method="profile"), atol=1e-7)
 
 
 def test_rows_of_one_subject_without_id_are_pointed_out():

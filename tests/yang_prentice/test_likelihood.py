@@ -8,9 +8,12 @@ from survform._models.yang_prentice import likelihood
 from survform._models.yang_prentice.chain import Chain
 from survform._models.yang_prentice.likelihood import Baseline, RowSums
 from survform._models.yang_prentice.link import Link
+from survform._models.yang_prentice.nodes import Nodes
 from survform._models.yang_prentice.point import Point
 from tests.yang_prentice.direct import differences, slopes
-from tests.yang_prentice.support import ROLES, direct_of, model_of, point_of, untidy
+from tests.yang_prentice.support import ROLES, SMALL, direct_of, model_of, point_of, untidy, veteran
+
+pytestmark = SMALL
 
 
 def test_the_shared_rows_are_untidy():
@@ -40,6 +43,14 @@ def test_a_dense_optimiser_finds_the_same_maximum(roles, strata, weight, center)
     assert_allclose(fit.cov_params(), expected, rtol=1e-5, atol=1e-8)
 
 
+def test_an_offset_against_the_dense_likelihood():
+    options = {"roles": {"x": "yp", "v": "po"}, "strata": "g", "offset": "z"}
+    fit, direct = model_of(cluster="family", **options).fit(), direct_of(**options)
+    assert_allclose(slopes(direct.value, point := point_of(fit)), 0, atol=1e-6)
+    assert_allclose(fit.llf, direct.value(point), rtol=1e-12)
+    assert_allclose(fit.cov_params(), direct.covariance(point, "family")[:3, :3], atol=1e-6)
+
+
 def test_cluster_robust_covariance():
     fit, direct = model_of(strata="g", cluster="family").fit(), direct_of(strata="g")
     assert fit.cov_type == "robust"
@@ -52,7 +63,8 @@ def test_derivatives_away_from_the_maximum(monkeypatch):
     fit, direct = results._fit._linear, direct_of(strata="g", weight="w")
     point = point_of(results) + np.random.default_rng(0).normal(0, 0.4, len(point_of(results)))
     nodes, baseline = fit.nodes, Baseline(fit.nodes, point[6:])
-    assert_allclose(Point(nodes, fit.layout, False, point).value, direct.value(point), rtol=1e-13)
+    value = Point(nodes, fit.layout, np.ones(6, dtype=bool), point).value
+    assert_allclose(value, direct.value(point), rtol=1e-13)
 
     def sums_at(position):
         jumps = np.diff(nodes.spread_out(position[6:]))[nodes.jumping - 1]
@@ -105,6 +117,15 @@ def test_the_integral_where_the_baselines_odds_overflow():
     expected = 2 * np.array([0, 3e-9, np.log1p(3 * np.expm1(2)), 800 + np.log(3)])
     assert_allclose(Link(np.log(6), long, level).integral, expected, rtol=1e-8)
     assert_allclose(Link(np.log(6), long, level[:3]).integral, expected[:3], rtol=1e-8)
+
+
+def test_the_likelihood_after_an_enormous_last_jump():
+    # Alone at risk, the last subject adds log(c jump) - c jump, whatever its short-term risk.
+    model = veteran("x", {"time": [1, 2, 3], "status": [1, 1, 1], "x": [0, 0, 1]}, center=False)
+    layout = model._layout
+    nodes, free = Nodes(model._design, layout.centre), np.ones(2, dtype=bool)
+    far, farther = (Point(nodes, layout, free, np.array([0, -g, -1, -1, g])) for g in (20.0, 60.0))
+    assert_allclose(farther.value, far.value, atol=1e-6)
 
 
 def test_dfbeta_is_the_slope_of_the_estimate_in_a_subjects_weight():

@@ -10,7 +10,8 @@ from tests.yang_prentice.direct import Direct
 
 
 def gastric(term, **keywords):
-    return sf.yang_prentice(f"Surv(time, status) ~ {term}", unshipped("gastric"), **keywords).fit()
+    model = sf.yang_prentice(f"Surv(time, status) ~ {term}", unshipped("gastric"), **keywords)
+    return model.fit(inference="wald")  # As in the paper.
 
 
 def test_gastric():

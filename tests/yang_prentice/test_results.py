@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.iolib.summary2 import summary_col
 
 import survform as sf
-from tests.yang_prentice.support import direct_of, model_of, point_of, untidy, veteran
+from tests.yang_prentice.support import SMALL, direct_of, model_of, point_of, untidy, veteran
 
+pytestmark = SMALL
 PATIENT = {"karno": 60, "age": 60, "trt": 1}
 
 

@@ -9,8 +9,9 @@ import survform as sf
 from survform._models.yang_prentice.score_process import score_until
 from survform._models.yang_prentice.submodels import seen_in
 from tests.yang_prentice.direct import differences, slopes
-from tests.yang_prentice.support import ROLES, direct_of, model_of, point_of, untidy, veteran
+from tests.yang_prentice.support import ROLES, SMALL, direct_of, model_of, point_of, untidy, veteran
 
+pytestmark = SMALL
 NULLS = {"ph": "test_proportional_hazards", "po": "test_proportional_odds"}
 
 
@@ -70,10 +71,7 @@ def test_the_wald_test_uses_the_bootstraps_covariance():
     assert_allclose(fit.test_proportional_odds().statistic, fit.tvalues["long(karno)"] ** 2)
 
 
-def test_what_is_not_valid_is_refused():
-    for keyword, reason in [({"cluster": "family"}, "clusters"), ({"weights": "w"}, "weights")]:
-        with pytest.raises(ValueError, match=f"not valid with.*{reason}"):
-            model_of(**keyword).fit().test_proportional_odds("lr")
+def test_an_unknown_method_is_refused():
     with pytest.raises(ValueError, match="method must be one of 'wald', 'lr', 'score'"):
         model_of().fit().test_proportional_hazards("rao")
 
@@ -86,6 +84,15 @@ def test_only_nested_fits_are_compared():
     with pytest.raises(ValueError, match="same center="):
         full.compare_lr_test(veteran("po(trt)", center=False).fit())
     assert full.compare_lr_test(veteran("ph(karno)", center=False).fit())[2] == 2
+
+
+def test_with_strata_the_smaller_fit_takes_the_larger_ones_centre():
+    full, smaller = (
+        veteran(f"po(age) + {x} + strata(celltype)").fit() for x in ("karno", "ph(karno)")
+    )
+    expected = full.test_proportional_hazards("lr").statistic["karno"]
+    assert_allclose(full.compare_lr_test(smaller)[0], expected)
+    assert abs(2 * (full.llf - smaller.llf) - expected) > 1e-3
 
 
 def test_a_test_whose_fit_fails_is_nan_and_the_score_test_remains():

@@ -111,7 +111,8 @@ def yang_prentice():
 
 def gastric(data):
     def fitted(term, **keywords):
-        return sf.yang_prentice(f"Surv(time, status) ~ {term}", data, **keywords).fit()
+        model = sf.yang_prentice(f"Surv(time, status) ~ {term}", data, **keywords)
+        return model.fit(inference="wald")  # As in the paper.
 
     fit = fitted("trt")
     frame = fit.summary_frame()

@@ -64,7 +64,7 @@ SUBMODELS = {
 def once(short, long, generator):
     data = sf.datasets.simulate("crossing", N, generator, short=short, long=long)
     fit, cox, odds = (
-        fit_quietly(sf.yang_prentice(f"Surv(time, status) ~ {term}", data))
+        fit_quietly(sf.yang_prentice(f"Surv(time, status) ~ {term}", data), inference="wald")
         for term in ("x", "ph(x)", "po(x)")
     )
     row = {"converged": fit.converged and cox.converged and odds.converged}

@@ -16,6 +16,7 @@ from survform._inference.expanded import ExpandedFit
 from survform._inference.fit import Description
 from survform._inference.linear import root_of
 from survform._inference.process import Process
+from survform._inference.profile import Profile
 from survform._inference.second_roots import other_roots
 from survform._inference.solution import Control
 from survform._models.hazard import cautions, describe, diagnostics, residuals
@@ -24,6 +25,7 @@ from survform._models.hazard.curves import Errors, HazardProcess
 from survform._models.hazard.equations import Equations
 from survform._models.hazard.layout import Layout
 from survform._models.hazard.linearized import Linearized
+from survform._models.hazard.profile import CoxProfile
 from survform._models.hazard.solve import solve
 from survform._models.hazard.stage import Outcome, Solved, system_of
 from survform._models.hazard.state import State, state_at
@@ -221,6 +223,11 @@ class HazardFit(ExpandedFit):
 
     def concordance(self) -> float:
         return residuals.concordance_of(self._state, self._baseline)
+
+    def new_profile(self, method: str, robust: bool) -> Profile:
+        if self._equations.has_likelihood:
+            return CoxProfile(self, self._state, robust)
+        return super().new_profile(method, robust)
 
     def likelihood_kind(self) -> object:
         return type(self), self.settings.efron

@@ -28,8 +28,8 @@ class Course:
 
     def __init__(self, linear: Linearized, paths: Paths) -> None:
         self._nodes, self._level, self._paths = linear.nodes, linear.baseline.level, paths
-        self.values = paths.values - linear.layout.centre
-        self._risks = linear.layout.log_risks(self.values, linear.params)[:, :, None]
+        self.values, offset = linear.layout.centre.measure(paths)
+        self._risks = linear.layout.log_risks(self.values, offset, linear.params)[:, :, None]
         self.first, self.last = (node[:, None] for node in linear.nodes.ends_of(paths))
 
     def reached(self, times: Floats, rows: slice = slice(None)) -> Ints:
@@ -172,7 +172,7 @@ class Effect(Functional):
             beta, gamma = maps @ linear.params
             in_params = maps.T @ shares
             return linear.params @ in_params, (in_params, node, (gamma - beta) * shares[:1])
-        short, long = linear.layout.log_risks(pair, linear.params)[:, :, None]
+        short, long = linear.layout.log_risks(pair, 0.0, linear.params)[:, :, None]
         link = Link(short, long, linear.baseline.level[node])
         sign = np.array([-1.0, 1.0]) / np.diff(pair[:, self._column])
         in_short, in_long, in_level = link.log_ratio_slopes()

@@ -12,22 +12,29 @@ _MOST_CENTRES = 8
 _LITTLE_SEEN = 0.5
 # Ties that add this much to the baseline's typical jump shrink the coefficients by about 5%.
 _COARSE = 0.02
+_SCORED = (
+    "For short() and long(), z, p and the interval come from the score test and not from SE, as do "
+    "the tests of a constant effect."
+)
 
 
-def describe(design: Design, layout: Layout, baseline: Baseline) -> Description:
-    roles = set(layout.roles)
+def describe(design: Design, layout: Layout, baseline: Baseline, scored: bool) -> Description:
+    roles = set(layout.roles) | ({"offset"} if design.recipe.encoder.offsets else set())
     facts = {"Ties": "Breslow"}
+
+    def total(own: str, *others: str) -> str:
+        return " + ".join(
+            own if role == "yp" else role for role in ("yp", *others) if role in roles
+        )
+
+    short, long = total("short", "po", "ph", "offset"), total("long", "ph", "offset")
     if layout.is_cox:
-        title, equation = "Yang-Prentice model: proportional hazards", "hazard(t) = h0(t) exp(ph)"
-        return Description(title, equation, _scales(roles), facts)
+        title = "Yang-Prentice model: proportional hazards"
+        return Description(title, f"hazard(t) = h0(t) exp({long or 'ph'})", _scales(roles), facts)
     facts["Centring"] = "at the means" if layout.centred else "none"
-    short = " + ".join(
-        "short" if role == "yp" else role for role in ("yp", "po", "ph") if role in roles
-    )
-    long = " + ".join("long" if role == "yp" else role for role in ("yp", "ph") if role in roles)
     equation = f"hazard(t) = h0(t) / (S0(t) / exp({short}) + F0(t){f' / exp({long})' * bool(long)})"
     title = "proportional odds" if roles == {"po"} else "short- and long-term hazard ratios"
-    notes = [_zero(design, layout), *_limits(design, roles, baseline)]
+    notes = [_zero(design, layout), *[_SCORED] * scored, *_limits(design, roles, baseline)]
     return Description(f"Yang-Prentice model: {title}", equation, _scales(roles), facts, notes)
 
 
@@ -46,8 +53,15 @@ def _scales(roles: set[str]) -> dict[str, Scale]:
 def _zero(design: Design, layout: Layout) -> str:
     where = "zero (or the reference level)"
     if layout.centred:
-        means = [f"{c.text} = {m:.4g}" for c, m in zip(design.columns, layout.centre, strict=True)]
+        local = layout.local & (design.n_strata > 1)
+        means = [
+            f"{column.text} = {mean:.4g}"
+            for column, mean, own in zip(design.columns, layout.means, local, strict=True)
+            if not own
+        ]
         shown = ", ".join(means[:_MOST_CENTRES]) + ", ..." * (len(means) > _MOST_CENTRES)
+        if local.any():
+            shown += "; each stratum's own for ph terms"
         where = f"the subjects' means at entry ({shown})"
     return f"S0 = 1 - F0 is survival at {where}. The estimates depend on that choice."
 

@@ -30,7 +30,7 @@ def check_estimable(design: Design, nodes: Nodes, layout: Layout) -> None:
     sweep = Sweep(at_risk(slots), rows.weight, rows.event)
     level = nodes.running(nodes.spread_out(sweep.jump))[nodes.jumping]
     shares = np.column_stack([np.exp(-level), -np.expm1(-level), np.ones(len(level))])
-    values = rows.values + (layout.centre - layout.means)
+    values = layout.stratum_means.measure(design, rows.source)[0]
     names = [parameter.name for parameter in layout.parameters(design.columns)]
 
     def check(column: Ints, reach: Ints, names: list[str], why: str = "") -> None:

@@ -1,5 +1,6 @@
 """A solved Yang-Prentice model."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,22 +15,28 @@ from survform._errors import DataError
 from survform._formula.encoder import Column
 from survform._inference.fit import Description, Fit
 from survform._inference.process import Process
+from survform._inference.profile import Profile
 from survform._inference.solution import Control
-from survform._inference.wald import chi_square_table
 from survform._models.yang_prentice import curves, residuals, submodels
+from survform._models.yang_prentice.cautions import cautions, events_needed
 from survform._models.yang_prentice.describe import describe
 from survform._models.yang_prentice.layout import Layout
 from survform._models.yang_prentice.likelihood import Baseline
 from survform._models.yang_prentice.linearized import Linearized
 from survform._models.yang_prentice.nodes import Nodes
+from survform._models.yang_prentice.profile import ScoreProfile, YangPrenticeProfile
 from survform._models.yang_prentice.score_process import score_process_test
 from survform._models.yang_prentice.solve import Solved, Summit, solve
 
 
 class YangPrenticeFit(Fit):
-    """The estimate, from which everything else is worked out when first asked for."""
+    """The estimate, from which everything else is worked out when first asked for.
+
+    `method` is the default of its tests, and `robust` says if they use the sandwich.
+    """
 
     solution: Solved
+    method, robust = "wald", False
 
     def __init__(self, design: Design, layout: Layout, solution: Solved) -> None:
         self.design, self.layout, self.solution, self.llf = design, layout, solution, solution.llf
@@ -44,9 +51,27 @@ class YangPrenticeFit(Fit):
         fit._linear = linear
         return fit
 
+    def review(self, by_score: bool, robust: bool) -> None:
+        """Work out what the user's own fit reports, and a replicate has no need of."""
+        self.robust, self.cautions = robust, cautions(self._linear, self.solution)
+        self.events_needed = events_needed(self._linear)
+        if by_score:
+            self.method = submodels.DEFAULT
+            roles = (parameter.column.term.role for parameter in self.parameters)
+            self.scored = tuple(j for j, role in enumerate(roles) if role == "yp")
+
     def refit(self, design: Design) -> "YangPrenticeFit":
         check_events(design, len(self.params))
         return self.solve(design, self.layout, Control(self.params))
+
+    def centred_like(self, larger: "YangPrenticeFit") -> "YangPrenticeFit | None":
+        """Fit again about the centre of a larger model; None if that would change nothing."""
+        design, layout = self.design, self.layout
+        pooled = {column.text for column in larger.design.columns if column.term.role == "yp"}
+        local = layout.local & np.array([c.text not in pooled for c in design.columns], dtype=bool)
+        if (moved := replace(layout, local=local)).centre == layout.centre:
+            return None
+        return self.solve(design, moved, Control())
 
     def restore(self, design: Design, state: Solved) -> "YangPrenticeFit":
         return YangPrenticeFit(design, self.layout, state)
@@ -57,7 +82,7 @@ class YangPrenticeFit(Fit):
         return Linearized(self.design, self.layout, self.params, baseline)
 
     def describe(self) -> Description:
-        return describe(self.design, self.layout, self._linear.baseline)
+        return describe(self.design, self.layout, self._linear.baseline, bool(self.scored))
 
     def covariance(self, robust: bool) -> Floats:
         return self._linear.covariance(robust)
@@ -88,18 +113,25 @@ class YangPrenticeFit(Fit):
             times = self.design.event_times
             if np.sum((times > window[0]) & (times <= window[1])) < 2:
                 raise DataError(f"The window {window} holds fewer than two event times.")
-        return chi_square_table(
-            {
-                name: submodels.wald_test(self.layout, self.params, covariance, columns, "ph")
-                for name, columns in submodels.columns_by_term(self.design, "yp").items()
-            }
-        )
+        groups = submodels.columns_by_term(self.design, "yp")
+        return self._submodels.table(covariance, groups, "ph", self.method)
 
     def submodel_tests(
-        self, covariance: Floats, robust: bool, role: str, method: str, overall: bool
+        self, covariance: Floats, role: str, method: str | None, overall: bool
     ) -> pd.DataFrame:
-        own = Summit(self.solution, self._linear)
-        return submodels.submodel_tests(own, covariance, robust, role, method, overall)
+        """Test that each ``yp`` term could have this role, and that each that has it should."""
+        groups = submodels.columns_by_term(self.design, "yp", role)
+        if overall and groups:
+            groups["overall"] = self.design.in_roles("yp", role)
+        return self._submodels.table(covariance, groups, role, method or self.method)
+
+    @cached_property
+    def _submodels(self) -> submodels.Submodels:
+        return submodels.Submodels(Summit(self.solution, self._linear), self.robust)
+
+    def new_profile(self, method: str, robust: bool) -> Profile:
+        kind = ScoreProfile if method == "score" else YangPrenticeProfile
+        return kind(Summit(self.solution, self._linear), robust)
 
     def goodness_of_fit(self, robust: bool, draws: int, seed: int | None) -> pd.DataFrame:
         return score_process_test(self._linear, self.solution.converged, draws, seed)

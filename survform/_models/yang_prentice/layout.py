@@ -10,6 +10,7 @@ from survform._arrays import Bools, Floats, Ints
 from survform._design.design import Design
 from survform._design.parameters import Parameter
 from survform._formula.encoder import Column
+from survform._models.yang_prentice.centre import Centre, entry_means, stratum_means
 
 SHORT, LONG, BOTH = range(3)
 _REACHES = {"yp": (SHORT, LONG), "po": (SHORT,), "ph": (BOTH,)}
@@ -21,11 +22,17 @@ class Layout:
 
     Parameter j is the coefficient of `column[j]` in the log risk, or risks, that `reach[j]` names.
     `ends` holds each column's least and greatest value, across.
+
+    A `local` column is centred within each stratum, as the offset is, and the others at their
+    `means` over all strata. Those written as ``ph`` are local: a stratum's baseline absorbs a shift
+    in them only in Cox's model, and otherwise the centre must.
     """
 
     roles: tuple[str, ...]
     centred: bool
+    local: Bools
     means: Floats
+    stratum_means: Centre
     spread: Floats
     ends: Floats
     two_valued: Bools
@@ -33,15 +40,24 @@ class Layout:
     @classmethod
     def of(cls, design: Design, centred: bool) -> "Layout":
         roles = tuple(column.term.role for column in design.columns)
-        columns = np.ascontiguousarray(design.values.T)
+        local, by_stratum = np.array([role == "ph" for role in roles], bool), stratum_means(design)
+        means, columns = by_stratum.values[0], np.ascontiguousarray(design.values.T)
+        if design.n_strata > 1:
+            means = entry_means(design)
+            columns = columns - (by_stratum.values * local).T[:, design.stratum]
         ends = np.column_stack([columns.min(axis=1), columns.max(axis=1)])
         two_valued = ((columns == ends[:, :1]) | (columns == ends[:, 1:])).all(axis=1)
-        return cls(roles, centred, entry_means(design), columns.std(axis=1), ends, two_valued)
+        return cls(roles, centred, local, means, by_stratum, columns.std(axis=1), ends, two_valued)
 
-    @property
-    def centre(self) -> Floats:
+    @cached_property
+    def centre(self) -> Centre:
         """The baseline's covariates. They do not matter to Cox's model, except to its rounding."""
-        return self.means if self.centred or self.is_cox else np.zeros(len(self.roles))
+        own = self.stratum_means
+        if self.is_cox:
+            return own
+        if self.centred:
+            return Centre(np.where(self.local, own.values, self.means), own.offset)
+        return Centre(np.zeros_like(own.values), np.zeros_like(own.offset))
 
     def with_role(self, columns: Iterable[int], role: str) -> "Layout":
         chosen = set(columns)
@@ -77,9 +93,9 @@ class Layout:
         """Give the matrix that writes a submodel's parameters as these."""
         return smaller.maps[np.where(self.reach == LONG, 1, 0), self.column]
 
-    def log_risks(self, values: Floats, params: Floats) -> Floats:
+    def log_risks(self, values: Floats, offset: Floats | float, params: Floats) -> Floats:
         """Give the short- and the long-term log risks of centred rows."""
-        return self.maps @ params @ values.T
+        return self.maps @ params @ values.T + offset
 
     def slopes(self, values: Floats, in_short: Floats, in_long: Floats) -> Floats:
         """Turn each row's slopes in its two log risks into slopes in the parameters."""
@@ -98,12 +114,13 @@ class Layout:
         """
         if self.roles[j] == "ph" or not self.two_valued[j]:
             return None
-        pair = np.tile(self.centre, (2, 1))
+        centre = self.centre.values[0]
+        pair = np.tile(centre, (2, 1))
         siblings = [k for k, column in enumerate(columns) if column.term == columns[j].term]
         if self.two_valued[siblings].all() and (self.ends[siblings] == (0, 1)).all():
             pair[:, siblings] = 0
         pair[:, j] = self.ends[j]
-        return pair - self.centre
+        return pair - centre
 
     def parameters(self, columns: Sequence[Column]) -> list[Parameter]:
         parameters = []
@@ -114,17 +131,3 @@ class Layout:
                 name = f"{group}({columns[j].text})"
             parameters.append(Parameter(name, columns[j], group))
         return parameters
-
-
-def entry_means(design: Design) -> Floats:
-    """Average the columns over the subjects, each with the values and weight of its first row."""
-    if len(design) == len(design.subjects):
-        return design.weight @ design.values / design.weight.sum()
-    entry = np.full(len(design.subjects), np.inf)
-    np.minimum.at(entry, design.subject, design.start)
-    opening = design.start == entry[design.subject]
-    # A row that ends at 0 starts with the next one, and holds the values at entry.
-    instant = np.zeros(len(entry), dtype=bool)
-    instant[design.subject[design.stop == 0]] = True
-    weight = design.weight * (opening & (instant[design.subject] == (design.stop == 0)))
-    return weight @ design.values / weight.sum()

@@ -63,8 +63,14 @@ class RowSums:
         scores, grams = np.zeros((2, width)), np.zeros((3, width, width))
         for part in blocks(len(rows), width + 16, _CELLS):
             values, weight = rows.values[part].T, rows.weight[part]
-            event, risks = rows.event[part].astype(float), np.exp(to_logs @ values)
-            self.value += float(values @ (weight * event) @ beta @ params)
+            event, offset, risks = (
+                rows.event[part].astype(float),
+                rows.offset[part],
+                to_logs @ values,
+            )
+            risks[1] += offset
+            self.value += float((risks[0] + risks[1]) @ (weight * event))
+            np.exp(risks, out=risks)
             by_row = self._add_ends(rows.last[part], weight, event, risks, values)
             at_first = np.zeros(len(weight))
             if baseline.level[rows.first[part]].any():

@@ -66,6 +66,12 @@ class Linearized:
         """A^-1 B, nodes down."""
         return self.chain.solve(self.sums.border)
 
+    @property
+    def score(self) -> Floats:
+        """The coefficients' score, as it would be with the baseline exactly at its maximum."""
+        from_jumps = np.diff(self.nodes.events * self.baseline.per_jump, append=0.0)
+        return self.sums.score - (self.sums.slope - from_jumps) @ self.response
+
     @cached_property
     def _baseline_scores(self) -> sparse.csr_array:
         """Each row's slope in each Lambda_k."""
@@ -90,7 +96,7 @@ class Linearized:
         """Give the jump of the efficient score at each event, times the root of its weight."""
         rows, response = self.nodes.rows, self.response
         values, node = rows.values[rows.event], rows.last[rows.event]
-        short, long = self.layout.log_risks(values, self.params)
+        short, long = self.layout.log_risks(values, rows.offset[rows.event], self.params)
         in_short, in_long, in_level = Link(
             short, long, self.baseline.level[node]
         ).log_ratio_slopes()

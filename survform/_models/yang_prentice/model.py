@@ -6,10 +6,10 @@ import numpy as np
 
 from survform._design.checks import check_columns, check_events
 from survform._design.recipe import Keywords
+from survform._errors import check_choice
 from survform._formula.parse import ROLES_OF_MODEL, Grammar
 from survform._inference.solution import Control
 from survform._models.base import Model
-from survform._models.yang_prentice.cautions import cautions
 from survform._models.yang_prentice.fit import YangPrenticeFit
 from survform._models.yang_prentice.layout import Layout
 from survform._models.yang_prentice.results import YangPrenticeResults
@@ -64,6 +64,7 @@ class YangPrenticeModel(Model):
         start_params: Any = None,
         maxiter: int = 100,
         tol: float | None = None,
+        inference: str | None = None,
     ) -> YangPrenticeResults:
         """Maximise the likelihood over the coefficients and the baseline's jumps.
 
@@ -85,6 +86,10 @@ class YangPrenticeModel(Model):
             The most Newton steps.
         tol : float, optional
             Stop once the squared distance from the maximum, in standard errors, is below this.
+        inference : {"score", "wald"}, optional
+            The default tests and intervals of ``yp`` terms, and the default `method` of the tests
+            of proportional hazards and odds. "score" unless there is a bootstrap. Wald's need no
+            further fits, but are far too sure of themselves when most subjects survive.
 
         Returns
         -------
@@ -96,6 +101,8 @@ class YangPrenticeModel(Model):
         ConvergenceWarning
             If a coefficient runs off to infinity, as a long-term one can when follow-up is short,
             or the maximum was not reached; `converged` is then False.
+        UserWarning
+            If the follow-up is too short to tell a long-term ratio from a short-term one.
 
         Examples
         --------
@@ -105,11 +112,14 @@ class YangPrenticeModel(Model):
         po(karno)    0.008
         dtype: float64
         """
+        check_choice("inference", inference, (None, "score", "wald"))
         design, layout = self._design, self._layout
+        by_score = inference == "score" if inference else cov_type != "bootstrap"
+        robust = design.needs_robust if cov_type is None else cov_type != "nonrobust"
 
         def solve(control: Control) -> YangPrenticeFit:
             fit = YangPrenticeFit.solve(design, layout, control, control.start is None)
-            fit.cautions = cautions(design, layout, fit.solution)
+            fit.review(by_score, robust)
             return fit
 
         shared = cov_type, n_boot, seed, n_jobs, start_params, maxiter, tol
@@ -139,15 +149,17 @@ def yang_prentice(
     ----------
     formula : str
         ``Surv(time, event)`` or ``Surv(start, stop, event)``, then ``~`` and the terms ``yp``
-        (two coefficients), ``ph`` (equal ones), ``po`` (no long-term one) and ``strata``. A bare
-        term is ``yp``. Formulas run Python: never take one from an untrusted source.
+        (two coefficients), ``ph`` (equal ones), ``po`` (no long-term one), ``strata`` and
+        ``offset`` (a ``ph`` term whose coefficient is 1). A bare term is ``yp``. Formulas run
+        Python: never take one from an untrusted source.
     data : DataFrame
         A pandas, polars or Arrow table. It is never changed.
     id, visit_time, visits, cluster, weights, freq_weights, missing
         As for `survform.hazard`.
     center : bool
         Whether the baseline is at the covariates' means over the subjects, each at entry, or at
-        zero. The two are different models, unless every term is ``ph``.
+        zero. The two are different models, unless every term is ``ph``. The means of ``ph`` terms
+        and the offset are those of each stratum.
 
     Returns
     -------

@@ -6,6 +6,7 @@ import numpy as np
 
 from survform._arrays import Bools, Floats, Ints, sum_by
 from survform._design.design import Design, Intervals
+from survform._models.yang_prentice.centre import Centre
 from survform._models.yang_prentice.chain import Chain
 from survform._risk.slots import make_slots
 
@@ -23,6 +24,7 @@ class Rows:
     event: Bools
     weight: Floats
     values: Floats
+    offset: Floats
 
     def __len__(self) -> int:
         return len(self.source)
@@ -36,26 +38,26 @@ class Rows:
 class Nodes:
     """For each stratum in turn, an origin where the baseline is 0, and then its event times."""
 
-    def __init__(self, design: Design, centre: Floats) -> None:
+    def __init__(self, design: Design, centre: Centre) -> None:
         stratum = design.stratum
         slots = make_slots(design.start, design.stop, stratum, design.n_strata, design.event)
         self.slots, self.centre = slots, centre
         first, last = slots.first + stratum, slots.last + stratum
         kept = np.flatnonzero(first < last)
         kept = kept[np.argsort(last[kept])]  # The kernel then walks through the nodes in order.
-        # Each column lies together in memory, as the sums over rows want.
-        values = (design.values.T.take(kept, axis=1) - centre[:, None]).T
         event, weight = design.event[kept], design.weight[kept]
-        self.rows = Rows(kept, first[kept], last[kept], event, weight, values)
+        self.rows = Rows(
+            kept, first[kept], last[kept], event, weight, *centre.measure(design, kept)
+        )
         self.count = len(slots) + design.n_strata
         self.events = sum_by(self.rows.last, weight * event, self.count)
         self.jumping = np.arange(len(slots)) + slots.stratum + 1
         continues = self.spread_out(np.ones(len(slots)))
         self._walk = Chain(continues, continues)
 
-    def about(self, design: Design, centre: Floats) -> "Nodes":
+    def about(self, design: Design, centre: Centre) -> "Nodes":
         """Give the same design's nodes, with its rows centred here."""
-        return self if np.array_equal(centre, self.centre) else Nodes(design, centre)
+        return self if centre == self.centre else Nodes(design, centre)
 
     def spread_out(self, by_slot: Floats) -> Floats:
         """Lay out values for the event times by node, with 0 at the origins."""

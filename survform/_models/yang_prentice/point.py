@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from survform._arrays import Floats
+from survform._arrays import Bools, Floats
 from survform._models.yang_prentice.chain import Chain
 from survform._models.yang_prentice.layout import Layout
 from survform._models.yang_prentice.likelihood import Baseline, RowSums
@@ -17,10 +17,10 @@ _FLATTEST = 1e-14
 
 
 class Point:
-    """The log-likelihood at (coefficients, log jumps). `held` coefficients take no step."""
+    """The log-likelihood at (coefficients, log jumps). Only `free` coefficients take a step."""
 
-    def __init__(self, nodes: Nodes, layout: Layout, held: bool, position: Floats) -> None:
-        self._nodes, self._layout, self._held = nodes, layout, held
+    def __init__(self, nodes: Nodes, layout: Layout, free: Bools, position: Floats) -> None:
+        self._nodes, self._layout, self._free = nodes, layout, free
         params, log_jumps = position[: len(layout)], position[len(layout) :]
         self.baseline = Baseline(nodes, log_jumps)
         self.sums = RowSums(nodes.rows, layout, params, self.baseline)
@@ -46,9 +46,9 @@ class Point:
         information, score = sums.information - border.T @ border, sums.score - pull @ border
         if not np.isfinite([pull @ pull, information.sum()]).all():
             raise LinAlgError("the information is not finite")
-        step = np.zeros(len(score))
-        if len(step) and not self._held:
-            step = self._coefficient_step(information, score)
+        step, free = np.zeros(len(score)), self._free
+        if free.any():
+            step[free] = self._coefficient_step(information[free][:, free], score[free])
         moved = chain.from_root(pull - border @ step)
         log_step = np.diff(moved, prepend=0.0) * per_jump
         decrement = float(step @ sums.score + log_step @ excess)
@@ -63,13 +63,13 @@ class Point:
 
     def _coefficient_step(self, information: Floats, score: Floats) -> Floats:
         """Solve for the coefficients' step, with any upward curvature turned downward."""
-        spread = self._layout.spread[self._layout.column]
+        spread = self._layout.spread[self._layout.column[self._free]]
         sizes, axes = np.linalg.eigh(information / np.outer(spread, spread))
         floor = _FLATTEST * np.abs(sizes).max()
         if not floor > 0:
             raise LinAlgError("the coefficients' information is zero or not finite")
         self.concave &= bool(sizes[0] > floor)
         sizes = np.maximum(np.abs(sizes), floor)
-        self.errors = np.sqrt(axes**2 @ (1 / sizes))
+        self.errors[self._free] = np.sqrt(axes**2 @ (1 / sizes))
         step = axes @ ((score / spread) @ axes / sizes)
         return step / max(1.0, np.abs(step).max() / _LONGEST_STEP) / spread

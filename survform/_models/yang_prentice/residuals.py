@@ -15,7 +15,7 @@ def residuals(linear: Linearized, kind: str) -> pd.Series | pd.DataFrame:
     check_choice("kind", kind, KINDS)
     design, rows = linear.design, linear.nodes.rows
     if kind in ("martingale", "deviance"):
-        short, long = linear.layout.log_risks(rows.values, linear.params)
+        short, long = linear.layout.log_risks(rows.values, rows.offset, linear.params)
         after, before = Link(short, long, linear.baseline.level[[rows.last, rows.first]]).integral
         values = design.event.astype(float)
         values[rows.source] -= after - before
@@ -38,11 +38,11 @@ def concordance_of(linear: Linearized) -> float:
     """Rank by the hazard at the time of the event, as the order changes where hazards cross."""
     design, layout, slots = linear.design, linear.layout, linear.nodes.slots
     # Equal rows must tie exactly, which a matrix product does not promise.
-    values = design.values - layout.centre
+    values, offset = layout.centre.measure(design)
     short, long = (
-        (values * coefficients).sum(axis=1) for coefficients in layout.maps @ linear.params
+        (values * coefficients).sum(axis=1) + offset for coefficients in layout.maps @ linear.params
     )
-    if set(layout.roles) <= {"ph"} or set(layout.roles) == {"po"}:
+    if set(layout.roles) <= {"ph"} or (set(layout.roles) == {"po"} and not offset.any()):
         return concordance(slots, design.event, design.weight, short)
     level = linear.baseline.level[linear.nodes.jumping]
 

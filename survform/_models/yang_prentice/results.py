@@ -15,7 +15,6 @@ from survform._models.yang_prentice.fit import YangPrenticeFit
 from survform._models.yang_prentice.submodels import METHODS
 from survform._results.bands import EFFECT
 from survform._results.curve import Curve
-from survform._results.nesting import check_likelihood_ratio
 from survform._results.prediction import read_effect
 from survform._results.results import Results
 
@@ -34,7 +33,7 @@ class YangPrenticeResults(Results):
     _fit: YangPrenticeFit
 
     def test_proportional_hazards(
-        self, method: str = "wald", *, transform: Any = None, overall: bool = False
+        self, method: str | None = None, *, transform: Any = None, overall: bool = False
     ) -> pd.DataFrame:
         """Test, for each ``yp`` or ``ph`` term, that its short- and long-term ratios are equal.
 
@@ -42,9 +41,12 @@ class YangPrenticeResults(Results):
 
         Parameters
         ----------
-        method : {"wald", "lr", "score"}
-            "wald" needs only the larger fit, "score" only the smaller, and "lr" both. "lr" is
-            refused with clusters or sampling weights; the others then use a robust variance.
+        method : {"score", "lr", "wald"}, optional
+            By default the score test, which alone does not reject too often when follow-up is
+            short; for a ``yp`` term its statistic is raised to a quarter of the likelihood ratio's
+            if that is more. It needs only the smaller fit, "wald" only the larger, and "lr" both.
+            With a robust covariance all use the sandwich, "lr" to scale its statistic. After
+            ``fit(inference="wald")`` or a bootstrap, the default is "wald".
         transform : None
             Refused. Other models test for a trend in a function of time of your choice; here
             the model itself says how a ratio changes.
@@ -74,7 +76,7 @@ class YangPrenticeResults(Results):
         return self._test_submodel("ph", method, overall)
 
     def test_proportional_odds(
-        self, method: str = "wald", *, overall: bool = False
+        self, method: str | None = None, *, overall: bool = False
     ) -> pd.DataFrame:
         """Test, for each ``yp`` or ``po`` term, that its long-term hazard ratio is 1.
 
@@ -101,15 +103,16 @@ class YangPrenticeResults(Results):
         """
         return self._test_submodel("po", method, overall)
 
-    def _test_submodel(self, role: str, method: str, overall: bool) -> pd.DataFrame:
-        check_choice("method", method, METHODS)
-        if method == "lr":
-            check_likelihood_ratio(self._fit, self.cov_type)
-        robust = self._predictor.robust
-        return self._fit.submodel_tests(self._covariance, robust, role, method, overall)
+    def _test_submodel(self, role: str, method: str | None, overall: bool) -> pd.DataFrame:
+        if method is not None:
+            check_choice("method", method, METHODS)
+        return self._fit.submodel_tests(self._covariance, role, method, overall)
 
     def compare_lr_test(self, restricted: Results) -> tuple[float, float, int]:
         """Test a nested model against this one, as `survform.Results.compare_lr_test` does.
+
+        With strata, a ``ph`` term of the smaller model that is ``yp`` here has another centre. The
+        smaller model is then fitted again about this one's, so that the two are nested.
 
         Examples
         --------
@@ -124,6 +127,8 @@ class YangPrenticeResults(Results):
             own, other = self._fit.layout, restricted._fit.layout
             if own.centred != other.centred and not other.is_cox:
                 raise ValueError("The models are not nested: give both the same center=.")
+            if (refit := restricted._fit.centred_like(self._fit)) is not None:
+                restricted = YangPrenticeResults(restricted.model, refit, restricted.cov_type, None)
         return super().compare_lr_test(restricted)
 
     def get_effect(self, term: str, times: Any = None) -> Curve:

@@ -28,12 +28,19 @@ _SAMPLED_EVENTS = 1000
 class Solved(Solution):
     """The coefficients, with the baseline and the log-likelihood that go with them.
 
-    `rivals` holds the coefficients and log-likelihood of each lower maximum that was found.
+    `rivals` are the lower maxima that were found, and `weak` says that there may be others.
+    `at_the_top` says that the climb ended where no more could be gained, if only at infinity.
     """
 
     log_jumps: Floats
     llf: float
-    rivals: tuple[tuple[Floats, float], ...] = ()
+    at_the_top: bool
+    weak: bool = False
+    rivals: tuple["Solved", ...] = ()
+
+    @property
+    def position(self) -> Floats:
+        return np.append(self.params, self.log_jumps)
 
 
 class Summit(NamedTuple):
@@ -44,19 +51,31 @@ class Summit(NamedTuple):
 
 
 def solve(
-    design: Design, nodes: Nodes, layout: Layout, control: Control, search: bool = True
+    design: Design,
+    nodes: Nodes,
+    layout: Layout,
+    control: Control,
+    search: bool = True,
+    checked: bool = False,
 ) -> Summit:
-    """Climb from the start and, if `search`, look for other maxima."""
-    check_estimable(design, nodes, layout)
+    """Climb from the start and, if `search`, look for other maxima.
+
+    `checked` says that the coefficients can be told apart, and that no column separates the events.
+    """
+    if not checked:
+        check_estimable(design, nodes, layout)
     nearest, errors = _climb_from(design, nodes, layout, control)
     solved = nearest.solved
     if layout.is_cox or (not solved.converged and solved.iterations == control.maxiter):
         return nearest
     widths = (np.diff(layout.ends)[:, 0] / layout.spread)[layout.column]
-    if (errors * widths > _PRECISE).any() and (culprits := _separating(design, nodes, layout)):
+    in_doubt = not checked and (errors * widths > _PRECISE).any()
+    if in_doubt and (culprits := _separating(design, nodes, layout)):
         return Summit(replace(solved, failure=SEPARATION, culprits=culprits), nearest.linear)
     weak = np.flatnonzero((layout.reach == LONG) & (errors > _WEAK))
-    return _highest(design, nodes, layout, control, nearest, weak) if search else nearest
+    if search:
+        nearest = _highest(design, nodes, layout, control, nearest, weak)
+    return Summit(replace(nearest.solved, weak=bool(len(weak))), nearest.linear)
 
 
 def _separating(design: Design, nodes: Nodes, layout: Layout) -> tuple[int, ...]:
@@ -106,7 +125,7 @@ def _highest(
             found.append(other)
             if other.llf > best.llf + 1e-6 * scale:
                 best, linear = other, near_other
-    rivals = [(other.params, other.llf) for other in found if other is not best and other.converged]
+    rivals = [other for other in found if other is not best and other.converged]
     return Summit(replace(best, rivals=tuple(rivals)), linear)
 
 
@@ -121,30 +140,32 @@ def _climb_from(
     size, scale = len(layout), design.total_weight / design.n_subjects
     spread = np.append(layout.spread[layout.column], np.ones(len(nodes.jumping)))
     params = np.zeros(size) if control.start is None else control.start
-    start = np.append(params, _breslow(nodes, layout, params))
+    start = np.append(params, breslow(nodes, layout, params))
+    free = np.ones(size, dtype=bool)
     if params.any():
-        held = partial(Point, nodes, layout, True)
+        held = partial(Point, nodes, layout, ~free)
         start = maximize(held, start, spread, Control(), scale)[0].params
-    found, point = maximize(partial(Point, nodes, layout, False), start, spread, control, scale)
+    found, point = maximize(partial(Point, nodes, layout, free), start, spread, control, scale)
     params, log_jumps, failure = found.params[:size], found.params[size:], found.failure
     culprits = tuple(j for j in found.culprits if j < size)
     if failure is None and not point.is_peak():
         failure = "it stopped where the likelihood is flat or at a saddle; try other start_params"
+    at_the_top = failure in (None, SEPARATION)
     if failure == SEPARATION and size:
         distance = np.abs(params) * spread[:size]
         culprits = culprits or tuple(np.flatnonzero(distance >= distance.max() / 2).tolist())
         failure = _runaway(design, layout, culprits)
-    solved = Solved(
-        params, found.iterations, failure, culprits, log_jumps=log_jumps, llf=point.value
-    )
+    ending = params, found.iterations, failure, culprits
+    solved = Solved(*ending, log_jumps=log_jumps, llf=point.value, at_the_top=at_the_top)
     linear = Linearized(design, layout, params, point.baseline, point.sums)
     return Summit(solved, linear), point.errors * np.sqrt(scale)
 
 
-def _breslow(nodes: Nodes, layout: Layout, params: Floats) -> Floats:
+def breslow(nodes: Nodes, layout: Layout, params: Floats) -> Floats:
     """Give the log jumps that would be right if the short-term risks held throughout."""
     rows = nodes.rows
-    risk = rows.weight * np.exp(np.clip(layout.log_risks(rows.values, params)[0], -10, 10))
+    short = layout.log_risks(rows.values, rows.offset, params)[0]
+    risk = rows.weight * np.exp(np.clip(short, -10, 10))
     change = sum_by(rows.last, risk, nodes.count) - sum_by(rows.first, risk, nodes.count)
     # Rows leave by subtraction, but no risk set can hold less than its own events.
     at_risk = np.maximum(nodes.remaining(change), sum_by(rows.last, risk * rows.event, nodes.count))

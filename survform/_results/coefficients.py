@@ -1,0 +1,70 @@
+"""Tests and intervals for the coefficients, each by the method that holds its level."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from survform._arrays import Floats, Ints
+from survform._caller import warn
+from survform._errors import check_alpha, check_choice, listing
+from survform._inference.fit import Fit
+from survform._inference.wald import wald
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """Wald's method, except for the parameters in ``fit.scored``, which get the score test."""
+
+    fit: Fit
+    covariance: Floats
+    robust: bool
+
+    @property
+    def errors(self) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return np.sqrt(self.covariance.diagonal())
+
+    def z(self) -> Floats:
+        """Give each parameter's test statistic, as a normal deviate."""
+        params = self.fit.params
+        with np.errstate(all="ignore"):
+            z = params / self.errors
+        for j in self.fit.scored:
+            z[j] = np.copysign(np.sqrt(self.test(np.array([j]))[0]), params[j])
+        return z
+
+    def test(self, which: Ints) -> tuple[float, int]:
+        """Test that these parameters are all zero; give the statistic and its df."""
+        if not np.isin(which, self.fit.scored).any():
+            return wald(self.fit.params, self.covariance, which)
+        statistic = self.fit.profile("score", self.robust).test(which)
+        if np.isnan(statistic) and self.fit.solution.converged:
+            self._report("test", which)
+        return statistic, len(which)
+
+    def limits(self, alpha: float, method: str | None) -> Floats:
+        """Give the lower and upper limits, parameters down."""
+        check_alpha(alpha)
+        check_choice("method", method, (None, "wald", "profile"))
+        fit = self.fit
+        limits = fit.params[:, None] + np.outer(self.errors, [-1, 1]) * ndtri(1 - alpha / 2)
+        if method == "wald" or not (method or fit.scored):
+            return limits
+        profile = fit.profile(method or "score", self.robust)
+        which = range(len(limits)) if method else fit.scored
+        for j in which:
+            limits[j] = profile.interval(j, alpha)
+        lost = [j for j in which if np.isnan(limits[j]).any()]
+        if lost and (method or fit.solution.converged):
+            self._report("confidence limit", lost)
+        return limits
+
+    def _report(self, what: str, which: Iterable[int]) -> None:
+        warn(
+            f"A {what} of {listing(self.fit.parameters[j].name for j in which)} is NaN: the "
+            "likelihood could not be maximised, or its variance found, at a value that it needs.",
+            ConvergenceWarning,
+        )
