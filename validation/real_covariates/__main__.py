@@ -35,7 +35,7 @@ def main():
             continue
         began = time.perf_counter()
         if given.record:
-            counts = study.record(label, model, study.RUNS, given.jobs)
+            counts = study.record(label, model, getattr(model, "runs", study.RUNS), given.jobs)
         else:
             options = given.runs, f" {given.seed}", given.jobs
             counts = study.count(

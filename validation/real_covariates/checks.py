@@ -22,7 +22,7 @@ class Checks:
     """`rows` holds (kind, name, missed, warned). A NaN makes no claim, and is left out."""
 
     def __init__(self):
-        self.rows, self._fit_warned = [], False
+        self.rows, self.fit_warned = [], False
 
     @contextmanager
     def _listening(self):
@@ -37,7 +37,7 @@ class Checks:
                 fit = build().fit(**options)
             except sf.DataError as error:
                 raise Unfitted from error
-            self._fit_warned = warned()
+            self.fit_warned = warned()
         if not fit.converged:
             raise Unfitted
         return fit
@@ -47,13 +47,13 @@ class Checks:
         own = copy.copy(self)
         with self._listening() as warned:
             curve = build()
-            own._fit_warned |= warned()
+            own.fit_warned |= warned()
         return curve, own
 
     def _record(self, kind, find):
         with self._listening() as warned:
             misses = find()
-            warned = self._fit_warned or warned()
+            warned = self.fit_warned or warned()
         self.rows += [(kind, name, bool(m), warned) for name, m in misses.items() if m is not None]
 
     def coefficients(self, fit, truth):
