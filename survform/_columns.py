@@ -18,7 +18,7 @@ from survform._errors import DataError
 
 EXACT_INTEGERS = 2**53
 _SAS_ZERO = 16.0**-65  # What pandas makes of a 0 in a transport file.
-_NUMPY = frozenset(map(np.dtype, (bool, np.int64, np.float64)))
+PLAIN_DTYPES = frozenset(map(np.dtype, (bool, np.int64, np.float64)))
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _CODE = re.compile(r"\s*(0\d|\d{16})")
 
@@ -118,7 +118,11 @@ def plain(name: str, column: pd.Series) -> pd.Series:
     dtype, index = column.dtype, column.index
     if dtype == np.float64 and np.count_nonzero(zero := column.values == _SAS_ZERO):
         return pd.Series(np.where(zero, 0.0, column.values))
-    if dtype in _NUMPY and isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
+    if (
+        dtype in PLAIN_DTYPES
+        and isinstance(index, pd.RangeIndex)
+        and (index.start, index.step) == (0, 1)
+    ):
         return column
     if isinstance(dtype, pd.CategoricalDtype):
         return _factor(name, column.array.codes, dtype.categories.to_numpy(), dtype.ordered)

@@ -43,6 +43,11 @@ def build_design(
         warn(note)
     rows, encoded, event_values, notes = _encode(recipe, follow_up.rows, dropped)
     notes += follow_up.notes
+    for encoder in (recipe.encoder, recipe.event_encoder):
+        for note in encoder.notes(rows.frame, rows.labels):
+            if note not in notes:
+                notes.append(note)
+                warn(note)
 
     present = np.zeros(len(follow_up.subjects), dtype=bool)
     present[rows.subject] = True

@@ -15,7 +15,7 @@ import pandas as pd
 from survform._arrays import Floats
 from survform._design.recipe import Recipe
 from survform._design.response import evaluate, in_place
-from survform._design.table import Frame
+from survform._design.table import Frame, missing_in
 from survform._errors import DataError, listing, quoted, rows_at
 from survform._formula.scope import Scope
 from survform._formula.values import is_numeric, spelling
@@ -28,6 +28,9 @@ _CENSORING = re.compile(
     r"cnsr|(?<!un)(?<!un_)(?<!non)(?<!non_)(?<!not)(?<!not_)(?<!li)cens(or|ur|(?![a-z]))"
     r"|^(is_?|still_?)?(alive|survived)$"
 )
+_CAUSE = re.compile(r"(?<!all)(?<!all_)(?<!any_)caus|icd|(^|[_. ])u?cod($|[_. \d])", re.I)
+_NO_CAUSE = re.compile(r"^(0|0\.0|no|none|not .*)$|alive|living|censor")
+_CONVERTED = re.compile(r"\.(astype|fillna)\([^()]*\)")
 _MANY_CODES = 20
 _BLANKS = "If blanks tell the events from the censored, write"
 
@@ -150,7 +153,7 @@ def _how_to_say(recipe: Recipe, code: str, codes: list[Any], has_gaps: bool) -> 
 
 def censoring_notes(recipe: Recipe, frame: Frame) -> list[str]:
     """Tell of an event that is a column such as CDISC's CNSR, where 1 means no event."""
-    code = recipe.event
+    code = _CONVERTED.sub("", recipe.event or "")
     if code not in frame or not _says_censoring(name := recipe.scope.show(code)):
         return []
     codes = _codes(frame[code])
@@ -232,6 +235,28 @@ def spelling_notes(recipe: Recipe, frame: Frame) -> list[str]:
                 f"{scope.show(alias)!r} also has the code {listing(twins)}, which is not counted "
                 f"as {listing(wanted)}. If they are the same, compare with "
                 f".isin({[*wanted, *twins]!r})."
+            )
+    return notes
+
+
+def blank_cause_notes(
+    recipe: Recipe, frame: Frame, stop: Floats, event: Floats, labels: pd.Index
+) -> list[str]:
+    """Tell of an event that compares a cause or date of death, which survivors do not have."""
+    code, scope, notes = recipe.event, recipe.scope, []
+    if code is None or code in frame or recipe.formula.event_model is not None or event.all():
+        return []
+    for alias in scope.required_in(code):
+        name, column = scope.show(alias), frame[alias]
+        if not (lost := missing_in(column) & ~np.isnan(stop)).any():
+            continue
+        if column.dtype.kind == "M" or (
+            _CAUSE.search(name) and not any(_NO_CAUSE.search(_word(c)) for c in _codes(column))
+        ):
+            written = _response_with(recipe, f"{quoted(name)}.notna() & {_operand(recipe)}")
+            notes.append(
+                f"{name!r} is blank in {rows_at(labels[lost])}, which are dropped as unknown "
+                f"outcomes. If a blank means that there was no event, write {written}."
             )
     return notes
 

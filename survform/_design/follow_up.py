@@ -8,13 +8,14 @@ import pandas as pd
 
 from survform._arrays import Bools, Floats, Ints, order_by, run_starts
 from survform._design.events import (
+    blank_cause_notes,
     blank_censoring_notes,
     censoring_notes,
     read_event,
     spelling_notes,
 )
 from survform._design.recipe import Keywords, Recipe
-from survform._design.response import check_order, placeholder_notes, read_time, refuse_infinite
+from survform._design.response import check_order, read_time, refuse_infinite
 from survform._design.rows import Dropped, Rows, refuse_overlaps, refuse_varying, whole_subjects
 from survform._design.subjects import (
     UNKNOWN,
@@ -77,7 +78,7 @@ def read_follow_up(
         if recipe.visit_code is None:
             time = given_times(table, keywords.visit_time)
         else:
-            time = visit_times(recipe, table, whose, data, subject, subjects)
+            time = visit_times(recipe, table, whose, data, subject, subjects, notes)
         visits = Visits(whose, time, measured, table.labels)
     rows, visits, tolerance = _merge_times(rows, visits)
 
@@ -125,7 +126,7 @@ def read_follow_up(
         if response.kind != "Surv":
             refuse_varying(key, 1 * weightless, rows.subject, subjects)
         rows = rows.select(dropped.record("zero weight", weightless))
-    return FollowUp(rows, subjects, tolerance, in_days, notes)
+    return FollowUp(rows, subjects, tolerance, in_days, list(dict.fromkeys(notes)))
 
 
 def _read_per_row(table: Table, key: str, given: Any) -> pd.Series:
@@ -153,13 +154,13 @@ def _read_response(
 ) -> tuple[Rows, bool]:
     scope, labels = recipe.scope, data.labels
     frame = recipe.read(data, scope.columns_in(f"{recipe.start} {recipe.stop} {recipe.event}"))
-    stop, in_days = read_time(recipe.stop, scope, frame, labels)
+    stop, in_days = read_time(recipe.stop, scope, frame, labels, notes)
     start: Floats = np.zeros(len(data))
     if recipe.start is not None:
-        start, _ = read_time(recipe.start, scope, frame, labels)
+        start, _ = read_time(recipe.start, scope, frame, labels, notes)
     event = read_event(recipe, frame, labels)
-    notes += placeholder_notes(recipe.stop, scope, frame, labels)
     notes += censoring_notes(recipe, frame) + spelling_notes(recipe, frame)
+    notes += blank_cause_notes(recipe, frame, stop, event, labels)
     return Rows(start, stop, event, subject, fixed, labels), in_days
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from survform._arrays import Bools, Floats
 from survform._columns import read_column
-from survform._design.dates import as_calendar_days, date_columns, far_off, years
 from survform._design.table import Frame, for_expressions, known_rows, take
 from survform._design.times import read_times
-from survform._errors import DataError, listing, quoted, rows_at
+from survform._errors import DataError, rows_at
+from survform._formula.dates import as_calendar_days, placeholder_notes
 from survform._formula.scope import Scope
 from survform._formula.values import as_numbers, explain_failure, is_numeric
 
@@ -52,52 +52,43 @@ def in_place(values: Floats, known: Bools) -> Floats:
     return filled
 
 
-def read_time(code: str, scope: Scope, frame: Frame, labels: pd.Index) -> tuple[Floats, bool]:
-    """Return the times, NaN where missing, and whether they were durations turned into days."""
+def read_time(
+    code: str, scope: Scope, frame: Frame, labels: pd.Index, notes: list[str] | None = None
+) -> tuple[Floats, bool]:
+    """Return the times, NaN where missing, and whether they were durations turned into days.
+
+    Any warnings are added to `notes`.
+    """
     if not (aliases := scope.columns_in(code)):
         return np.full(len(labels), float(code)), False
     if code in frame and is_numeric(frame[code]):
         times = frame[code].values.astype(float)
         refuse_infinite(scope.show(code), times, labels)
         return times, False
-    name, frame = scope.show(code), {alias: _unfactored(frame[alias]) for alias in aliases}
-    values, known = evaluate(code, scope, frame, len(labels))
-    if (by_calendar := as_calendar_days(frame)) is not None:
-        with suppress(DataError):  # The expression may hold a date with a zone of its own.
-            values, known = evaluate(code, scope, by_calendar, len(labels))
+    name, frame = scope.show(code), {alias: unfactored(frame[alias]) for alias in aliases}
+    values, known = _by_the_calendar(code, scope, frame, len(labels))
     times = in_place(as_numbers(name, values), known)
     refuse_infinite(name, times, labels)
+    if notes is not None:
+        notes += placeholder_notes(
+            lambda moved: read_time(code, scope, moved, labels)[0], frame, labels, scope.show
+        )
     return times, values.dtype.kind == "m" and not re.search("[*/]", code)
 
 
-def _unfactored(column: pd.Series) -> pd.Series:
+def _by_the_calendar(code: str, scope: Scope, frame: Frame, n_rows: int) -> tuple[pd.Series, Bools]:
+    dates = {alias: column for alias, column in frame.items() if column.dtype.kind == "M"}
+    if (local := as_calendar_days(list(dates.values()))) is not None:
+        with suppress(DataError):  # The expression may hold a date with a zone of its own.
+            return evaluate(code, scope, frame | dict(zip(dates, local, strict=True)), n_rows)
+    return evaluate(code, scope, frame, n_rows)
+
+
+def unfactored(column: pd.Series) -> pd.Series:
     """Undo a factor, which is how some files store any column with few values."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return read_column("", column.astype(object))
     return column
-
-
-def placeholder_notes(code: str, scope: Scope, frame: Frame, labels: pd.Index) -> list[str]:
-    """Tell of times that were counted to or from a date such as 9999-12-31."""
-    if code in frame:
-        return []
-    notes, used = [], {alias: _unfactored(frame[alias]) for alias in scope.columns_in(code)}
-    for alias, dates in date_columns(used).items():
-        if not (far := far_off(dates)).any():
-            continue
-        # The expression may already cut them off, in which case moving them changes nothing.
-        inward = np.sign(2000 - years(dates)) * far * np.timedelta64(400, "D")
-        moved = used | {alias: dates + inward}
-        before, after = (read_time(code, scope, f, labels)[0] for f in (used, moved))
-        if (counted := np.abs(before - after) > 0).any():
-            name, year = scope.show(alias), np.unique(years(dates)[counted])
-            notes.append(
-                f"{name!r} is in the year {listing(year, 2)} in {rows_at(labels[counted])}, and "
-                "is taken at its word. If it stands for an open end, put the last day of follow-up "
-                f"in its place, as {quoted(name)}.clip(upper=last_day) does; if for an unknown "
-                "date, make it missing."
-            )
-    return notes
 
 
 def refuse_infinite(name: str, values: Floats, labels: pd.Index) -> None:

@@ -12,6 +12,7 @@ from survform._design.table import Table
 from survform._errors import DataError, listing, rows_at
 
 UNKNOWN, NOBODY = -1, -2
+_MOST_ROWS = 50
 
 
 def read_subjects(table: Table, id: Any, sort: bool = True) -> tuple[Ints, pd.Index]:
@@ -52,12 +53,22 @@ def merging_advice(table: Table, id: Any) -> str:
     """Say how to join the rows over which a subject's values are spread."""
     if not isinstance(id, str):
         named = [name for name in table.columns if re.search("(^|[_. ])id$|subjid", name, re.I)]
-        id = [*named, *table.columns][0]
+        likely = [name for name in (*named, *table.columns[:1]) if _groups_rows(table, name)]
+        id = [*likely, *named, "id"][0]
     return (
         "If a subject's baseline and outcome are on separate rows, as in a REDCap export, and "
         f"each is given once, join them with data.groupby({id!r}, as_index=False).first(). For "
         "repeated measurements, pass id= and visit_time=."
     )
+
+
+def _groups_rows(table: Table, name: str) -> bool:
+    """Say whether a column could be the id: it is on every row, and has a few rows to a value."""
+    try:
+        column = table[name]
+    except DataError:
+        return False
+    return not column.hasnans and len(column) / _MOST_ROWS <= column.nunique() < len(column)
 
 
 def scattered_notes(

@@ -8,14 +8,12 @@ import numpy as np
 import pandas as pd
 
 from survform._arrays import Bools, Ints
-from survform._columns import as_series, is_column, plain, settled
+from survform._columns import PLAIN_DTYPES, as_series, is_column, plain, settled
 from survform._decimals import is_narrow, undo_widening
 from survform._design.headers import absent_column
 from survform._errors import DataError, FormulaError
 
 Frame = dict[str, pd.Series]
-
-_PLAIN = frozenset(map(np.dtype, (bool, np.int64, np.float64)))
 
 
 class Table:
@@ -133,7 +131,7 @@ def known_rows(frame: Frame, keys: Iterable[str], n_rows: int) -> Bools:
 
 
 def missing_in(column: pd.Series) -> Bools:
-    return np.isnan(column.values) if column.dtype in _PLAIN else pd.isna(_array(column))
+    return np.isnan(column.values) if column.dtype in PLAIN_DTYPES else pd.isna(_array(column))
 
 
 def _from_mapping(data: Mapping[Any, Any], name: str) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Read when each visit took place, from a column or an expression over both tables."""
 
-import re
+import ast
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from survform._arrays import Floats, Ints
 from survform._design.recipe import Recipe
-from survform._design.response import read_time, refuse_infinite
+from survform._design.response import read_time, refuse_infinite, unfactored
 from survform._design.rows import varying_subjects
 from survform._design.table import Table, missing_in
 from survform._errors import DataError, quoted, rows_at
@@ -23,7 +23,13 @@ def given_times(table: Table, given: Any) -> Floats:
 
 
 def visit_times(
-    recipe: Recipe, visits: Table, whose: Ints, data: Table, subject: Ints, subjects: pd.Index
+    recipe: Recipe,
+    visits: Table,
+    whose: Ints,
+    data: Table,
+    subject: Ints,
+    subjects: pd.Index,
+    notes: list[str] | None = None,
 ) -> Floats:
     """Evaluate ``visit_time``. `whose` and `subject` number the rows of the two tables alike.
 
@@ -41,14 +47,27 @@ def visit_times(
             frame[alias] = _of_subjects(name, data[name], subject, whose, subjects)
         else:
             frame[alias] = visits[name]
-    if code in frame and frame[code].dtype.kind == "M":
-        origin = re.search(r"-\s*(`[^`]+`|[^\W\d][\w.]*)", recipe.formula.response.stop)
-        written = f"{quoted(names[code])} - {origin[1] if origin else 'entry_date'}"
+    if code in frame and unfactored(frame[code]).dtype.kind == "M":
+        written = _on_the_clock_of_the_response(recipe, code)
         raise DataError(
             f"{names[code]!r} holds dates, but visits are timed from the origin of follow-up. "
             f"Subtract its date, which may be in either table: visit_time={written!r}."
         )
-    return read_time(code, scope, frame, visits.labels)[0]
+    return read_time(code, scope, frame, visits.labels, notes)[0]
+
+
+def _on_the_clock_of_the_response(recipe: Recipe, alias: str) -> str:
+    """Write the stop time with the visit's date for its own, which keeps its origin and unit."""
+    scope, tree = recipe.scope, ast.parse(recipe.stop)
+    for node in ast.walk(tree):
+        match node:
+            case ast.BinOp(_, ast.Sub(), origin) if not isinstance(origin, ast.Constant):
+                node.left = ast.Name(alias)
+    code = ast.unparse(tree)
+    code = code if alias in code else f"{alias} - entry_date"
+    for column in scope.columns_in(code):
+        code = code.replace(column, quoted(scope.column_of[column]))
+    return scope.show(code)
 
 
 def _of_subjects(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survform._arrays import Bools, Floats, Ints, side_by_side
+from survform._caller import warn
 from survform._errors import DataError, listing, rows_at
 from survform._formula.coding import Block, Part, Variable, blocks_of_terms, columns_of, product
 from survform._formula.evaluation import Frame
@@ -104,7 +105,7 @@ class Encoder:
         ``log(center(x))``: then it keeps its `earlier` values.
         """
         self._levels, self._strata_keys = {}, {}
-        self._text_columns = {alias for alias in self.uses if _holds_text(frame[alias])}
+        self._text_columns = {alias for alias in self.uses if _has_levels(frame[alias])}
         evaluated = {}
         for code in self._codes:
             before = (earlier or {}).get(code)
@@ -127,7 +128,12 @@ class Encoder:
             if alias not in self._text_columns and is_text(frame[alias]):
                 as_numbers(self.scope.show(alias), frame[alias])
         values = {c: _as_array(e.apply(frame, labels)) for c, e in self._expressions.items()}
+        for note in dict.fromkeys(self.notes(frame, labels)):
+            warn(note)
         return self._encode({**frame, **values}, labels, learning=False)
+
+    def notes(self, frame: Frame, labels: pd.Index) -> list[str]:
+        return [note for e in self._expressions.values() for note in e.notes(frame, labels)]
 
     def _encode(self, values: dict[str, Any], labels: pd.Index, learning: bool) -> Encoded:
         undefined: dict[str, Bools] = {}
@@ -250,7 +256,7 @@ class Encoder:
         return np.maximum(stratum, 0)
 
 
-def _holds_text(values: pd.Series) -> bool:
+def _has_levels(values: pd.Series) -> bool:
     return is_text(values) or isinstance(values.dtype, pd.CategoricalDtype)
 
 
@@ -270,7 +276,7 @@ def _is_factor(name: str, value: Any) -> bool:
     series = pd.Series(value).infer_objects()
     if is_text(series):
         refuse_numbers_as_text(name, series)
-    return _holds_text(series)
+    return _has_levels(series)
 
 
 def _numbers(code: str, name: str, value: Any, *_: Any) -> Variable:

@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from survform._formula.calls import Call
+from survform._formula.dates import kind_of
 from survform._formula.functions import FUNCTIONS, is_rowwise, learns
-from survform._formula.operators import COMPARISONS, OPERATORS, compare, counted, operate, run
+from survform._formula.operators import COMPARISONS, OPERATORS, compare, operate, run
 from survform._formula.python import parse, source_of
 from survform._formula.transforms import State
 
@@ -101,6 +103,8 @@ class Evaluation:
             owner = self._visit(node.value)
             self.opaque |= any(alias in text for alias in self._columns)
             if isinstance(node, ast.Attribute):
+                if node.attr == "dt" and kind_of(owner) == "f":  # It became days beside a number.
+                    owner = pd.to_timedelta(owner, "D")
                 value = getattr(_own(owner), node.attr)
             else:
                 value = owner[self._visit(node.slice)]
@@ -118,11 +122,10 @@ class Evaluation:
         for keyword in node.keywords:
             value = self._visit(keyword.value)
             options |= value if keyword.arg is None else {keyword.arg: value}
-        if isinstance(function, np.ufunc):
-            if len(arguments) > function.nin:  # numpy would write the result into that column.
-                raise TypeError(f"np.{function.__name__} takes {function.nin} argument(s)")
-            if not function.__name__.startswith(("logical", "bitwise", "invert")):
-                arguments = list(map(counted, arguments))
+        call = Call(function, arguments, options)
+        if (operation := call.as_operation()) is not None:
+            return operate(*operation)
+        function, arguments, options = call.prepared()
         if not is_rowwise(function):
             self.opaque |= not (isinstance(function, type) and not _has_rows(arguments, options))
             arguments = list(map(_own, arguments))
@@ -130,6 +133,8 @@ class Evaluation:
         if learns(function):
             options["_state"] = self._state.setdefault(text, {})
         value = function(*arguments, **options)
+        if self._learning:
+            call.warn_of_microseconds(value)
         if isinstance(value, pd.DataFrame) and "caution" in value.attrs:
             self.cautions.append(value.attrs.pop("caution"))
         return value

@@ -9,6 +9,7 @@ import pandas as pd
 from survform._caller import warn
 from survform._errors import DataError, listing, rows_at
 from survform._formula import row_dependence as probe
+from survform._formula.dates import placeholder_notes
 from survform._formula.evaluation import Evaluation, Frame
 from survform._formula.scope import Scope
 from survform._formula.transforms import State
@@ -83,6 +84,11 @@ class Expression:
         for caution in dict.fromkeys(run.cautions):
             warn(f"In {name}, {caution}")
         return run.value
+
+    def notes(self, frame: Frame, labels: pd.Index) -> list[str]:
+        """Give the warnings that these rows call for."""
+        columns = {alias: frame[alias] for alias in self.scope.columns_in(self.code)}
+        return placeholder_notes(self._recall, columns, labels, self.scope.show)
 
     @property
     def _subject(self) -> str | None:

@@ -7,13 +7,14 @@ logic, in which an unknown value stays unknown unless the other side settles the
 import ast
 import copy
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from survform._arrays import Floats
+from survform._formula.dates import alike, as_calendar_days, kind_of
 
 Operators = dict[type, Callable[..., Any]]
 
@@ -46,7 +47,9 @@ OPERATORS = (*_ARITHMETIC, *_LOGIC)
 
 def operate(symbol: type, *operands: Any) -> Any:
     operands = tuple(v.infer_objects() if _is_object(v) else v for v in operands)
-    kinds = {_kind(value) for value in operands}
+    kinds = set(map(kind_of, operands))
+    if not kinds.isdisjoint("mM"):
+        operands = tuple(_with_dates(symbol, operands))
     if symbol in _LOGIC:
         bitwise = kinds == {"i"} and symbol is not ast.Invert
         if bitwise or kinds == {"b"} or not any(map(np.ndim, operands)):
@@ -63,9 +66,19 @@ def operate(symbol: type, *operands: Any) -> Any:
     return function(*operands)
 
 
+def _with_dates(symbol: type, operands: tuple[Any, ...]) -> Sequence[Any]:
+    durations = [kind_of(value) == "m" for value in operands]
+    if symbol is ast.Mult and all(durations):
+        return alike(operands, as_numbers=True)
+    if symbol is ast.Mult or (symbol is ast.Div and durations[0]):  # It stays a duration.
+        return operands
+    sides = alike(operands)
+    return as_calendar_days(sides) or sides
+
+
 def compare(symbol: type, left: Any, right: Any, keep_unknown: bool) -> Any:
     """Compare; with `keep_unknown`, a side that is undefined gives NaN and not False."""
-    result = COMPARISONS[symbol](left, right)
+    result = COMPARISONS[symbol](*alike((left, right)))
     if keep_unknown and np.ndim(result) == 1:
         unknown = np.asarray(pd.isna(left)) | np.asarray(pd.isna(right))
         if unknown.any():
@@ -113,9 +126,3 @@ def _truth(value: Any) -> Floats:
 
 def _is_object(value: Any) -> bool:
     return isinstance(value, pd.Series) and value.dtype == object
-
-
-def _kind(value: Any) -> str:
-    if isinstance(value, bool | int):
-        return "b" if isinstance(value, bool) else "i"
-    return getattr(getattr(value, "dtype", None), "kind", "O").replace("u", "i")

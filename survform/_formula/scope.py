@@ -24,7 +24,10 @@ _TOKEN = re.compile(
 )
 _ALIAS = re.compile(r"_column\d+_")
 _STAND_IN = re.compile(r"_(column|text|value)\d+_")
-_MISSING_AWARE = {"fillna", "isna", "isnan", "isnull", "nan_to_num", "notna", "notnull"}
+_MISSING_AWARE = {
+    *("isna", "isnan", "isnat", "isnull", "notna", "notnull"),
+    *("combine_first", "fillna", "fmax", "fmin", "nan_to_num"),
+}
 _FOLDED = (ast.Name, ast.Attribute, ast.Subscript, ast.Call)
 
 

@@ -18,6 +18,7 @@ VALUES = {
     "I(flag + (x > 60) * (z > 0))": FLAG + OLD * HIGH,
     "I(x.between(61, 99) + g.isin(['large']))": OLD + (DATA.g == "large"),
     "np.add(x > 60, z > 0)": OLD + HIGH,
+    "I((x > 60).add(z > 0))": OLD + HIGH,
     "x.pipe(lambda v: (v > 60) + (v > 30))": OLD + (X > 30),
     "I(-flag)": -FLAG,
     "I(~b)": 1 - B,

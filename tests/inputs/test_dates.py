@@ -92,6 +92,116 @@ def test_the_year_9999(name):
     assert rows.stop.tolist() == [10, 30]
 
 
+FAR = DATED.assign(born=ENTRY - pd.to_timedelta(365 * STUDY.x, "D")).astype({"born": "M8[s]"})
+FAR = FAR.assign(born=FAR.born.mask(FAR.id == 3, np.datetime64("9999-12-31", "s")))
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "I((entry - born) / 365.25)",
+        "born.dt.year + I(born.dt.year ** 2)",
+        "cr((entry - born).dt.days, df=2)",
+        "z + offset((entry - born) / 1e9)",
+    ],
+)
+def test_a_placeholder_in_a_covariate(terms):
+    with pytest.warns(UserWarning, match="'born' is in the year 9999 in row 3") as caught:
+        model = sf.hazard(DATES + terms, FAR)
+    assert len(caught) == 1
+    assert model._design.notes == (str(caught[0].message),)
+
+
+def test_a_placeholder_in_new_data():
+    fit = sf.hazard(DATES + "I(entry - born)", FAR.assign(born=FAR.born.mask(FAR.id == 3))).fit()
+    with pytest.warns(UserWarning, match="year 9999 in row 3"):
+        fit.predict(FAR[:5], 30)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(born < '1960-01-01')",
+        "I(born.dt.year == 9999)",
+        "I(entry - born.clip(upper='2020-01-01'))",
+        "I(entry - born.where(born != dt.date(9999, 12, 31), entry))",
+    ],
+)
+def test_a_placeholder_that_the_term_looks_after(term):
+    assert len(sf.to_long(DATES + term, FAR)) == len(FAR)
+
+
+def test_a_placeholder_in_a_start_or_a_visit():
+    first = [dt.date.min, dt.date(2020, 1, 3)]
+    data = {"id": [1, 2], "first": first, "entry": dt.date(2020, 1, 1), "time": 9, "status": 1}
+    with pytest.warns(UserWarning, match="'first' is in the year 1 in row 0"):
+        sf.to_long("Surv(time, status) ~ 1", data, id="id", visit_time="first - entry")
+    with pytest.warns(UserWarning, match="'first' is in the year 1 in row 0"):
+        sf.to_long("Surv((entry - first).clip(lower=0) / 1e6, time, status) ~ 1", data)
+
+
+DAYS = [
+    "t + 1",
+    "(t + 1) / 30.4375",
+    "x + t / 365.25",
+    "np.minimum(t, 60)",
+    "np.maximum(t, 0) / 7",
+    "t.clip(upper=60)",
+    "np.clip(t, 10, 60)",
+    "np.where(status, t, 365)",
+    "t.where(status == 1, 365)",
+    "np.select([t < 30], [t], 99)",
+    "t // 7 + t % 7",
+    "round(t / 7) + (t / 30).round(1) + np.ceil(t / 7)",
+    "1 + (t > 30) + (t == 12) + t.isin([5, 6]) + t.between(40, 50)",
+    "1 + np.digitize(t, [30, 90]) + pd.cut(t, [0, 30, 9000], labels=False)",
+    "np.log(t + 1) + t**2 + t * t + 1 / t",
+]
+
+
+@pytest.mark.parametrize("time", DAYS)
+def test_a_duration_beside_a_number_is_days(time):
+    data = DATED.assign(t=DATED.exit - DATED.entry)
+    expected = eval(time, None, dict(STUDY.assign(t=STUDY.time)))
+    assert_allclose(sf.to_long(f"Surv({time}, status) ~ 1", data).stop, expected, rtol=1e-9)
+
+
+def test_such_days_still_serve_as_a_duration():
+    for time in ("((exit - entry) // 7).dt.days", "(exit - entry) // 7 / pd.Timedelta(days=1)"):
+        rows = sf.to_long(f"Surv({time} + 1, status) ~ 1", DATED)
+        assert_allclose(rows.stop, STUDY.time // 7 + 1)
+
+
+@pytest.mark.parametrize("end", ["death.combine_first(exit)", "np.fmin(death, exit)"])
+def test_the_first_known_of_two_dates(end):
+    data = DATED.assign(death=DATED.exit.where(STUDY.status == 1))
+    rows = sf.to_long(f"Surv({end} - entry, ~np.isnat(death)) ~ 1", data)
+    assert_allclose(rows[["stop", "event"]], STUDY[["time", "status"]])
+
+
+def test_a_choice_between_dates_with_a_zone():
+    formula = "Surv(np.where(status, exit, entry + pd.Timedelta(days=200)) - entry, status) ~ 1"
+    rows = sf.to_long(formula, zoned("Europe/Berlin", "entry", "exit"))
+    assert rows.stop.tolist() == STUDY.time.where(STUDY.status == 1, 200).tolist()
+
+
+def test_a_cast_of_a_duration_is_warned_of():
+    with pytest.warns(UserWarning, match="into microseconds"):
+        sf.to_long("Surv((exit - entry).astype('int64'), status) ~ 1", DATED)
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Berlin"])
+@pytest.mark.parametrize("as_date", [True, False])
+def test_follow_up_cut_off_at_a_date(zone, as_date):
+    last = dt.date(2020, 7, 1) if as_date else pd.Timestamp("2020-07-01", tz=zone)  # noqa: F841
+    formula = "Surv(exit.clip(upper=last) - entry, status & (exit <= last)) ~ I(last - entry)"
+    rows = sf.hazard(formula, zoned(zone, "entry", "exit")).design_frame()
+    left = 182 - STUDY.id
+    assert rows.stop.tolist() == np.minimum(STUDY.time, left).tolist()
+    assert rows.event.tolist() == (STUDY.status * (STUDY.time <= left)).tolist()
+    assert rows.iloc[:, -1].tolist() == left.tolist()
+
+
 def test_the_year_1():
     data = {"entry": [dt.date.min, dt.date(2020, 1, 1)], "exit": OPEN[0], "status": 1}
     with pytest.warns(UserWarning, match="'entry' is in the year 1 in row 0"):
@@ -155,6 +265,19 @@ def test_other_ways_to_time_visits():
     assert_allclose(weeks * [1, 7, 7, 1, 1], expected)
     strays = pd.concat([LABS, LABS[:2].assign(id=[999, np.nan])])
     assert_allclose(long(visits=strays), expected)
+
+
+@pytest.mark.parametrize("dates", ["M8[us]", "category"])
+@pytest.mark.parametrize(
+    "time", ["(exit - entry) / 7", "(exit.clip(upper='2030') - entry).dt.days / 7"]
+)
+def test_the_advice_for_visits_by_date_keeps_the_unit(time, dates):
+    labs, response = LABS.astype({"drawn": dates}), f"Surv({time}, status)"
+    with pytest.raises(sf.DataError, match="holds dates") as error:
+        long(visits=labs, response=response, visit_time="drawn")
+    advised = str(error.value).partition("visit_time=")[2].strip("'.")
+    weeks = long(visits=labs, response=response, visit_time=advised)
+    assert_allclose(weeks * [1, 7, 7, 1, 1], long(visit_time="day"))
 
 
 def test_an_origin_on_one_of_a_subjects_rows_serves_them_all():

@@ -30,6 +30,54 @@ def test_names_that_say_censoring(name):
         sf.kaplan_meier(f"Surv(time, {name}) ~ 1", STUDY.rename(columns={"status": name}))
 
 
+DIED = STUDY.status == 1
+REGISTRY = STUDY.assign(
+    cause=STUDY.id.mod(2).map({0: "I21", 1: "C50"}).where(DIED, ""),
+    death=(pd.Timestamp("2020-01-01") + pd.to_timedelta(STUDY.id % 2, "D")).where(DIED),
+)
+
+
+@pytest.mark.parametrize("dtype", [object, "category"])
+@pytest.mark.parametrize(
+    "event",
+    [
+        "cause == 'I21'",
+        "cause.str.startswith('I')",
+        "(status == 1) & cause.isin(['I21'])",
+        "death <= '2020-01-01'",
+    ],
+)
+def test_a_cause_or_date_that_survivors_lack(event, dtype):
+    data = REGISTRY.astype({"cause": dtype})
+    with pytest.warns(UserWarning, match=f"is blank in {(~DIED).sum()} rows") as caught:
+        events(event, data)
+    advised = str(caught[0].message).partition("write Surv(time, ")[2].removesuffix(").")
+    assert events(advised, data) == (DIED & (STUDY.id % 2 == 0)).tolist()
+
+
+def test_a_blank_cause_is_unknown_where_survivors_have_a_code():
+    data = REGISTRY.assign(cause=REGISTRY.cause.replace("", "Alive").mask(STUDY.id < 5))
+    assert len(events("cause == 'I21'", data)) == 155
+
+
+@pytest.mark.parametrize("event", ["CNSR.astype(bool)", "CNSR.fillna(1).astype(int)"])
+def test_a_censoring_flag_that_is_only_converted(event):
+    data = STUDY.assign(CNSR=1 - STUDY.status)
+    with pytest.warns(UserWarning, match="name suggests the opposite"):
+        events(event, data)
+    assert events(f"({event}) == 0", data) == STUDY.status.tolist()
+
+
+@pytest.mark.parametrize(
+    ("order", "advised"), [(["patient", "x"], "patient"), (["x", "patient"], "id")]
+)
+def test_separate_rows_are_never_to_be_joined_by_a_covariate(order, advised):
+    data = STUDY.rename(columns={"id": "patient"})
+    rows = pd.concat([data[order], data[["patient", "time", "status"]]])
+    with pytest.raises(sf.DataError, match=rf"groupby\('{advised}'"):
+        events("status", rows)
+
+
 @pytest.mark.parametrize(
     "name", ["uncensored", "not_censored", "notCensored", "census", "licensure", "discharged_alive"]
 )
