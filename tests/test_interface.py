@@ -253,6 +253,7 @@ def check_what_statsmodels_adds(fit, path):
     for columns in ([0, 2], covariance.columns[[0, 2]].tolist()):
         assert_allclose(fit.cov_params(column=columns), covariance.iloc[[0, 2], [0, 2]])
     assert fit.use_t is False
+    assert fit.k_constant == 0
     with pytest.raises(AttributeError, match="use_t"):
         fit.target.use_t = True
 
