@@ -8,7 +8,8 @@ from validation.real_covariates.trial import formulas, read
 
 WARNINGS = {
     "inflated": "inflated ratios",
-    "too few events": "few events",
+    "this model's errors": "few events",
+    "skewness": "skewness",
     "second root": "second root",
 }
 
