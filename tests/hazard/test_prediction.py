@@ -101,6 +101,7 @@ def test_errors_beside_aft_terms_add_the_slope_over_three_standard_errors():
 @pytest.mark.parametrize(
     "terms", ["add(karno + age)", "tv(trt, df=2) + aft(diagtime) + add(I(90 - karno))"]
 )
+@pytest.mark.filterwarnings("ignore:There are too few events for the skewness")
 def test_additive_curves_are_the_running_maximum_of_the_raw_ones(terms):
     data = load("veteran")
     fit = sf.hazard(f"Surv(time, status) ~ {terms}", data).fit()
@@ -164,6 +165,7 @@ def test_follow_up_ends_by_stratum_and_on_the_subjects_clock():
     assert fit.predict({"karno": [10, 90]}, 500).notna().iloc[0].tolist() == [False, True]
 
 
+@pytest.mark.filterwarnings("ignore:There are too few events for the skewness")
 def test_missing_values_give_nan_in_place():
     fit = sf.hazard("Surv(start, stop, event) ~ log(a) + strata(g)", messy_rows(), id="id").fit()
     new = pd.DataFrame({"a": [0.5, np.nan, -1, 0.5], "g": [0, 0, 0, None]}, index=list("wxyz"))

@@ -19,7 +19,12 @@ RETURNED_BY = [
     "Results.summary",
 ]
 # Defaults that docs/upgrading.md lists as corrected.
-CORRECTED_DEFAULTS = {"additive_weight"}
+CORRECTED_DEFAULTS = {
+    ("hazard", "additive_weight"),
+    ("__init__", "additive_weight"),
+    ("test_proportional_hazards", "method"),
+    ("test_proportional_odds", "method"),
+}
 # Methods that now name each argument which they used to pass on to statsmodels unseen.
 SPELT_OUT = {"cov_params", "t_test"}
 
@@ -67,7 +72,7 @@ def breaks(old, new):
 def is_harmless(found):
     kinds = griffe.BreakageKind
     if found.kind is kinds.PARAMETER_CHANGED_DEFAULT:
-        return found.old_value.name in CORRECTED_DEFAULTS
+        return (found.obj.name, found.old_value.name) in CORRECTED_DEFAULTS
     if found.kind is kinds.PARAMETER_REMOVED and "variadic" in found.old_value.kind.value:
         return found.obj.name in SPELT_OUT
     # Only the text of an assignment; the stored programs check what attributes hold.

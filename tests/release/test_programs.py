@@ -26,6 +26,9 @@ CORRECTIONS = {
         "dynamic: constant",
         "dynamic: supremum",
     ],
+    "intervals and tests of `yp` terms": [
+        f"yang_prentice: {result}" for result in ("intervals", "pvalues", "terms", "constant")
+    ],
     "with additive effects": ["additive: curve limits", "additive: curve band"],
     "Errors of curves beside `aft` terms": [
         "four_roles_scaled: c* *",

@@ -31,7 +31,8 @@ def test_mice_pools_by_rubins_rules(family):
 
     data = STUDY[["time", "status", "x", "z"]].assign(z=STUDY.z.mask(STUDY.id % 7 == 0))
     formula = f"Surv(time, status) ~ {family.own('tens(x)')} + ph(z)"
-    mice = MICE(formula, type(family.clean.model), MICEData(data, rng=0), n_skip=0)
+    model = type(family.clean.model)
+    mice = MICE(formula, model, MICEData(data, rng=0), n_skip=0, init_kwds=family.keywords)
     pooled, fits = mice.fit(0, 2), mice.results_list
     draws = np.array([fit.params for fit in fits])
     assert_allclose(pooled.params, draws.mean(axis=0))
@@ -47,6 +48,7 @@ def test_summary2_tabulates_a_fit(family):
     table.add_base(fit)
     assert table.tables[1].index.tolist() == fit.params.index.tolist()
     expected = fit.summary_frame()[["estimate", "se", "z", "pvalue", "lower", "upper"]]
+    expected = expected.assign(z=fit.tvalues)  # statsmodels shows Wald's, whatever the test.
     assert_allclose(table.tables[1], expected)
     assert "P>|z|" in table.as_text()
 

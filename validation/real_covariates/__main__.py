@@ -23,6 +23,7 @@ def main():
     parser.add_argument("family", choices=study.FAMILIES)
     parser.add_argument("--model", default="", help="only the models whose label holds this")
     parser.add_argument("--record", action="store_true", help="use the study's seeds, and store")
+    parser.add_argument("--scale", type=int, default=study.RUNS, help="of a record's runs")
     parser.add_argument("--runs", type=int, default=100, help="of a trial, for each setting")
     parser.add_argument("--settings", nargs="*", help="of a trial, such as 50:95")
     parser.add_argument("--seed", default="trial", help="of a trial; never the study's own")
@@ -35,7 +36,7 @@ def main():
             continue
         began = time.perf_counter()
         if given.record:
-            counts = study.record(label, model, getattr(model, "runs", study.RUNS), given.jobs)
+            counts = study.record(label, model, given.scale, given.jobs)
         else:
             options = given.runs, f" {given.seed}", given.jobs
             counts = study.count(

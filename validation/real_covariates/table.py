@@ -34,6 +34,7 @@ def _row(label, counts):
     pooled = checks.groupby(["kind", "check"])[["quiet", "quiet_missed"]].sum().query("quiet > 0")
     rates = 100 * pooled.quiet_missed / pooled.quiet
     row["each check, pooled"] = f"{rates.min():.1f} to {rates.max():.1f}"
+    row["runs"] = f"{fits.runs.sum():,}"
     row["no fit"] = f"{100 * fits.missed.sum() / fits.runs.sum():.1f}"
     return row
 

@@ -122,6 +122,4 @@ def clustered(trial, checks):
     run(trial, checks, exposure, cluster=pair, weights=generator.uniform(0.5, 2.5, trial.n))
 
 
-# Each run inverts eight tests and draws four bands.
-independent.runs, clustered.runs = 400, 250
 MODELS = {"`yang_prentice`": independent, "`yang_prentice`, clusters and weights": clustered}

@@ -8,6 +8,9 @@ import survform as sf
 from validation.harness import fit_quietly, markdown, percent, repeat
 from validation.studies.hazard_bands import cox_sample
 
+# The default weight is tested in the study on real covariates.
+SCALED = {"additive_weight": "scaled", "center": False}
+
 
 def cox(generator, n, fading=False, **keywords):
     return sf.hazard("Surv(stop, event) ~ x + ph(z)", cox_sample(generator, n, fading), **keywords)
@@ -29,12 +32,12 @@ def misspecified_form(generator, n):
 
 def mixture(generator, n):
     data = sf.datasets.simulate("shape_invariant", n, generator)
-    return sf.hazard(data.attrs["formula"], data)
+    return sf.hazard(data.attrs["formula"], data, **SCALED)
 
 
 def swapped_mixture(generator, n):
     data = sf.datasets.simulate("shape_invariant", n, generator, beta=(2.0, -0.5, 0.2))
-    return sf.hazard("Surv(time, status) ~ ph(z1) + aft(z2) + add(z3)", data)
+    return sf.hazard("Surv(time, status) ~ ph(z1) + aft(z2) + add(z3)", data, **SCALED)
 
 
 SETTINGS = {

@@ -21,7 +21,7 @@ _DOMINANT = 0.4
 EVENTS_FOR_CONTRAST = 100
 _EVENTS_FOR_MIXTURE, _EVENTS_FOR_DISTANT_ZERO = 100, 400
 _EVENTS_PER_SKEW = 12
-_EVENTS_FOR_ANY_SKEW = 10_000
+_EVENTS_FOR_ANY_SKEW = 10_000  # Enough for a skewness of 29, so the columns need not be read.
 
 
 def is_too_coarse(design: Design, layout: Layout, widths: Floats) -> bool:
