@@ -3,9 +3,11 @@
 import pandas as pd
 import pytest
 
+from tests.support.data import unshipped
 from validation import overview, page
 from validation.figures import from_papers
 from validation.figures.figure import UNEXPLAINED, figure
+from validation.real_covariates import study
 from validation.real_covariates.table import off_target, table
 
 
@@ -54,3 +56,13 @@ def test_the_study_on_real_covariates_shows_its_stored_counts():
 def test_only_a_rate_beyond_chance_is_off_target():
     counts = pd.DataFrame({"quiet": 400, "quiet_missed": [3, 8, 20, 36, 45]})
     assert off_target(counts).tolist() == [True, False, False, False, True]
+
+
+@pytest.mark.parametrize("family", study.FAMILIES)
+def test_each_family_runs_through_the_study_on_real_covariates(family):
+    unshipped("cohorts/actg")
+    for label, model in study.models(family).items():
+        rows = study.simulate(label, model, 150, 20, runs=1, n_jobs=1)
+        recorded = pd.read_csv(study.counts_file(label))
+        assert len(rows)
+        assert set(rows.check) <= set(recorded.check)

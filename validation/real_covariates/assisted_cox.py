@@ -34,13 +34,13 @@ def assisted(trial, checks):
     truth, data = sample(trial)
     fit = checks.fit(lambda: sf.assisted_cox("Surv(time, status) ~ marker + group + z", data))
     checks.coefficients(fit, truth)
-    patient, middle = trial.patient, data.time[data.status == 1].median()
+    patient, event_times = trial.patient, data.time[data.status == 1]
 
     def survival(subject, t):
         return np.exp(-t * np.exp(sum(b * (subject[c] - patient[c]) for c, b in truth.items())))
 
     with FEWER_TIMES:
-        check_curves(fit, SimpleNamespace(patient=patient, survival=survival), middle, checks)
+        check_curves(fit, SimpleNamespace(patient=patient, survival=survival), event_times, checks)
     checks.tests("proportional hazards", fit.test_proportional_hazards)
     checks.tests("event model", fit.goodness_of_fit)
 

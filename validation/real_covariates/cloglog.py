@@ -33,7 +33,9 @@ def cloglog(trial, checks):
     truth = {"tv(marker)": slopes["marker"], "group": slopes["group"], "z": slopes["z"]}
     checks.coefficients(fit, truth | {"tt(z, log)": drift})
     middle = data.time[data.status].median()
-    check_curves(fit, SimpleNamespace(patient=patient, survival=survival), middle, checks)
+    check_curves(
+        fit, SimpleNamespace(patient=patient, survival=survival), data.time[data.status], checks
+    )
     effect = fit.get_effect("tv(marker)", middle * np.geomspace(0.02, 8, 60))
     checks.band("effect", effect, lambda t: slopes["marker"])
     checks.tests("constant effect", lambda: fit.test_constant_effect().head(1))
