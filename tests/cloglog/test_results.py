@@ -174,3 +174,13 @@ def test_a_contrast_takes_its_limits_from_those_of_its_curves(fit):
     assert plain.upper - plain.estimate == pytest.approx(plain.estimate - plain.lower)
     # The frail subject's survival is much the less precise, and its interval reaches further down.
     assert ours.upper - ours.estimate > ours.estimate - ours.lower
+
+
+@pytest.mark.filterwarnings("error")
+def test_effects_that_vary_need_events():
+    pbc = sf.datasets.load("pbc").head(312).query("status == 2")
+    formula = "Surv(time) ~ age + tt(age, 'log')"
+    with pytest.warns(UserWarning, match="too few events.*99.*100"):
+        sf.cloglog(formula, pbc.head(99)).fit()
+    assert sf.cloglog(formula, pbc.head(100)).fit().converged
+    assert sf.cloglog("Surv(time) ~ age", pbc.head(50)).fit().converged

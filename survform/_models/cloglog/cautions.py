@@ -12,6 +12,9 @@ _FEWEST_EVENTS = 10
 _TOLERATED_FALL = 0.01
 _LATE_ENTRY = 0.1
 _EVENTS_PER_SKEW = 50  # With fewer, a tv term's test and band failed in simulations.
+EVENTS_NEEDED = (
+    100  # If anything varies in time: simulated intervals failed at 50, and held at 150.
+)
 
 NO_MODEL_VARIANCE = (
     "The fitted hazards are negative too often to give a model-based variance, so the observed "

@@ -70,6 +70,7 @@ class CLogLogFit(ExpandedFit):
 
     def review(self, model_based: bool) -> None:
         """Look for what the user's own fit should warn of, and a replicate need not."""
+        self.events_needed = 0 if self.layout.is_cox else cautions.EVENTS_NEEDED
         found = cautions.unseen_start(self._state.equations)
         if self.solution.converged:
             found += cautions.falling_hazard(self._state) + cautions.skewed_curves(self.design)
