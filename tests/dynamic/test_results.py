@@ -187,7 +187,8 @@ def test_summary(recur, mixed):
     assert "Estimable window" in mixed.summary().as_latex()
     assert "tv(size)" in summary_col([recur, mixed]).as_text()
     assert recur.wald_test_terms().df.tolist() == [2, 1, 1]
-    additive = bladder("Gap", link="identity").fit().summary().as_text()
+    with pytest.warns(UserWarning, match="skewness"):
+        additive = bladder("Gap", link="identity").fit().summary().as_text()
     assert "Aalen's additive model for gap times" in additive
     assert "cumulative-hazard difference" in additive
 
