@@ -191,7 +191,8 @@ class Design(Intervals):
     @cached_property
     def entry_means(self) -> Floats:
         """Each column's weighted mean over the subjects, each as it enters."""
-        order = order_by(self.subject, self.start)
+        # A row that ends at 0 starts with the next one, and holds the values at entry.
+        order = order_by(self.subject, self.start, self.stop)
         first = order[run_starts(self.subject[order])]
         return np.average(self.values[first], 0, self.weight[first])
 

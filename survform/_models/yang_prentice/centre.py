@@ -30,12 +30,6 @@ class Centre:
         return values.T, rows.offset[kept] - self.offset[stratum]
 
 
-def entry_means(design: Design) -> Floats:
-    """Average the columns over the subjects, each with the values and weight of its first row."""
-    weight = _entry_weights(design, design.subject)
-    return weight @ design.values / weight.sum()
-
-
 def stratum_means(design: Design) -> Centre:
     """Average within each stratum, over the subjects as they enter it."""
     stratum, count, stay = design.stratum, design.n_strata, design.subject

@@ -10,7 +10,7 @@ from survform._arrays import Bools, Floats, Ints
 from survform._design.design import Design
 from survform._design.parameters import Parameter
 from survform._formula.encoder import Column
-from survform._models.yang_prentice.centre import Centre, entry_means, stratum_means
+from survform._models.yang_prentice.centre import Centre, stratum_means
 
 SHORT, LONG, BOTH = range(3)
 _REACHES = {"yp": (SHORT, LONG), "po": (SHORT,), "ph": (BOTH,)}
@@ -43,7 +43,7 @@ class Layout:
         local, by_stratum = np.array([role == "ph" for role in roles], bool), stratum_means(design)
         means, columns = by_stratum.values[0], np.ascontiguousarray(design.values.T)
         if design.n_strata > 1:
-            means = entry_means(design)
+            means = design.entry_means
             columns = columns - (by_stratum.values * local).T[:, design.stratum]
         ends = np.column_stack([columns.min(axis=1), columns.max(axis=1)])
         two_valued = ((columns == ends[:, :1]) | (columns == ends[:, 1:])).all(axis=1)
